@@ -1,0 +1,1 @@
+"""Read, check and convert MFER, WFDB and EDF recordings."""

@@ -1,0 +1,1 @@
+"""The model and the sample machinery. Nothing here knows a file format."""

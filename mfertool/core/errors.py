@@ -1,0 +1,49 @@
+"""The three ways a job can end badly, one per exit code."""
+
+import errno
+import os
+
+
+class MfertoolError(Exception):
+    """A failure with a message for the user. `cause` is a short name that groups like failures."""
+
+    exit_code = 1
+    default_cause = "unreadable"
+
+    def __init__(self, message: str, cause: str | None = None) -> None:
+        super().__init__(message)
+        self.cause = cause or self.default_cause
+
+
+class DataError(MfertoolError):
+    """The data is unreadable, invalid or unfit for what was asked."""
+
+
+class UsageError(MfertoolError):
+    """The call or the machine is at fault: a bad option, no such source, a full disk."""
+
+    exit_code = 2
+    default_cause = "bad call"
+
+
+class RefusedError(MfertoolError):
+    """The result would lose data."""
+
+    exit_code = 3
+    default_cause = "would lose data"
+
+
+DISK_FULL = "disk full"
+
+
+def system_error(error: OSError, path: object, action: str) -> UsageError:
+    """Word an operating-system failure to `action` (read, write) the file at `path`."""
+    reason = os.strerror(error.errno) if error.errno else str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return UsageError(
+            f"{path}: cannot {action}: {reason}. Free some space or choose another disk.", DISK_FULL
+        )
+    return UsageError(
+        f"{path}: cannot {action}: {reason}. Check the path and its permissions.",
+        f"cannot {action}",
+    )

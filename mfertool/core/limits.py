@@ -1,0 +1,31 @@
+"""Bounds that keep a small or hostile file from causing a long run or a huge output."""
+
+from fractions import Fraction
+
+MAX_CHANNELS = 4096
+MAX_NESTING = 32
+MAX_HEADER_BYTES = 16 << 20
+MAX_PARTS = 100
+MAX_FINDINGS_PER_RULE = 1000
+MIN_RATE, MAX_RATE = Fraction(1, 10**9), Fraction(10**12)
+MAX_FRAME_SAMPLES = 1 << 21
+
+# Samples that no file holds may be made up as "missing": this many, plus a multiple of the real
+# ones. Asking for `--gaps fill` raises the base.
+FILL_BASE = 10_000_000
+FILL_BASE_ON_REQUEST = 200_000_000
+FILL_PER_STORED_SAMPLE = 100
+
+# Samples of all channels together that are in memory at one time.
+CHUNK_SAMPLES = 1 << 19
+
+
+def fill_excess(total: int, stored: int, base: int = FILL_BASE) -> str | None:
+    """Why `total` samples may not be made from `stored` real ones, or None if they may."""
+    allowed = base + FILL_PER_STORED_SAMPLE * stored
+    if total - stored <= allowed:
+        return None
+    return (
+        f"{total - stored:,} samples would be filled in around {stored:,} stored ones, "
+        f"past the limit on filled gaps ({allowed:,} here)"
+    )

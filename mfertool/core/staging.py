@@ -1,0 +1,155 @@
+"""Outputs are built in a hidden folder under their final names, then moved into place."""
+
+import contextlib
+import filecmp
+import os
+import shutil
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from types import TracebackType
+from typing import BinaryIO, Self
+
+from mfertool.core.errors import UsageError, system_error
+
+STAGING_PREFIX = ".mfertool-"
+
+
+def exists_error(path: Path) -> UsageError:
+    return UsageError(
+        f"{path}: already exists. Use --force to replace it, or choose another name.",
+        "output exists",
+    )
+
+
+def check_free(path: Path, sources: Sequence[Path], *, force: bool) -> None:
+    """Raise unless `path` may be written."""
+    if not os.path.lexists(path):
+        return
+    if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+        raise UsageError(
+            f"{path}: is the source, which is never overwritten. Choose another name.",
+            "output is a source",
+        )
+    if path.exists() and not path.is_file():
+        raise UsageError(f"{path}: is not a regular file. Choose another name.", "output exists")
+    if not force:
+        raise exists_error(path)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make renames durable. Windows and some network disks cannot, and need not."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+class Staging:
+    """The files of one result. Leaving the `with` block removes whatever was not committed.
+
+    They are built under `scratch`, by default the folder they go to; it must be on the same disk.
+    With `discard`, nothing is stored at all.
+    """
+
+    def __init__(self, folder: Path, *, scratch: Path | None = None, discard: bool = False):
+        self.folder, self.discard = folder, discard
+        self.root = (scratch or folder) / f"{STAGING_PREFIX}{os.urandom(6).hex()}"
+        self.names: list[str] = []
+        self._made: list[Path] = []
+
+    def __enter__(self) -> Self:
+        if not self.discard:
+            try:
+                self._make(self.root.parent)
+                self.root.mkdir()
+            except OSError as error:
+                self._remove_made()
+                raise system_error(error, self.folder, "write") from error
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        if not self.discard:
+            try:
+                self.root.rmdir()
+            except OSError:
+                shutil.rmtree(self.root, ignore_errors=True)
+            self._remove_made()
+
+    def _make(self, folder: Path) -> None:
+        if not folder.is_dir():
+            self._made += [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+            folder.mkdir(parents=True, exist_ok=True)
+
+    def _remove_made(self) -> None:
+        for folder in self._made:
+            with contextlib.suppress(OSError):  # one that holds anything stays
+                folder.rmdir()
+
+    def path(self, name: str) -> Path:
+        return Path(os.devnull) if self.discard else self.root / name
+
+    @contextlib.contextmanager
+    def create(self, name: str) -> Iterator[BinaryIO]:
+        """Open a new file. Files are committed in the order of their creation."""
+        if name.casefold() in map(str.casefold, self.names[-64:]):
+            raise UsageError(f"{self.folder / name}: two outputs would have this name.")
+        self.names.append(name)
+        try:
+            with open(self.path(name), "w+b") as file:
+                yield file
+                file.flush()
+                if not self.discard:
+                    os.fsync(file.fileno())
+        except OSError as error:
+            raise system_error(error, self.folder / name, "write") from error
+
+    def roll_back(self, keep: int) -> None:
+        """Forget all files but the first `keep`."""
+        while len(self.names) > keep:
+            name = self.names.pop()
+            if not self.discard:
+                self.path(name).unlink(missing_ok=True)
+
+    def check(
+        self, sources: Sequence[Path], *, force: bool, replaceable: Collection[str] | None = None
+    ) -> None:
+        """Raise if a file is in the way.
+
+        Given `replaceable`, those names may be replaced, as may a file with the very same bytes.
+        """
+        for name in self.names:
+            target = self.folder / name
+            ours = replaceable is not None and (name in replaceable or self._same(name, target))
+            check_free(target, sources, force=force or ours)
+
+    def _same(self, name: str, target: Path) -> bool:
+        return target.is_file() and (self.discard or filecmp.cmp(self.path(name), target, False))
+
+    def commit(self, last: str) -> None:
+        """Move the files into place, `last` after all others; on failure, undo it all."""
+        order = [name for name in self.names if name != last] + [last]
+        moves = [(self.path(name), self.folder / name) for name in order]
+        if len(order) > 1:
+            # Old files step aside, the header first, so that no reader meets a mixed record.
+            old = [name for name in reversed(order) if os.path.lexists(self.folder / name)]
+            moves[:0] = [
+                (self.folder / name, self.root / f"{n}.old~") for n, name in enumerate(old)
+            ]
+        try:
+            self._make(self.folder)
+            for source, target in moves:
+                os.replace(source, target)
+        except BaseException as error:
+            for source, target in reversed(moves if len(order) > 1 else []):
+                if os.path.lexists(target) and not os.path.lexists(source):
+                    with contextlib.suppress(OSError):
+                        os.replace(target, source)
+            if isinstance(error, OSError):
+                raise system_error(error, self.folder / last, "write") from error
+            raise
+        self._made.clear()
+        sync_folder(self.folder)

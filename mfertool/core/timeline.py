@@ -1,0 +1,195 @@
+"""Lay segments out in time: for readers that find them, and for writers that need a grid."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mfertool.core.channel import WIDE_MISSING, Channel, splice
+from mfertool.core.fitting import Room, exact_scaling
+from mfertool.core.model import Annotation, Recording, Segment
+from mfertool.core.numbers import ONE, ZERO, common_measure, decimal_text, nearest
+from mfertool.core.samples import Array, Mapped
+from mfertool.core.survey import survey
+from mfertool.core.track import Track
+
+Gaps = Literal["auto", "fill", "keep"]
+
+
+class Lane:
+    """Places pieces of one part in order of their stated start, absorbing clock drift."""
+
+    def __init__(self) -> None:
+        self.segments: list[Segment] = []
+        self.drift: list[Annotation] = []
+        self._ends: dict[str, tuple[Fraction, Fraction]] = {}  # as stated, as placed
+
+    def accepts(self, stated: Fraction, channels: Sequence[Channel]) -> bool:
+        """An overlap of a second or more with the same lead makes a separate part."""
+        return all(self._ends[c.name][0] - stated < 1 for c in channels if c.name in self._ends)
+
+    def place(self, stated: Fraction, channels: tuple[Channel, ...]) -> Fraction:
+        """Add the channels at `stated`, or as soon after as they overlap nothing."""
+        start = max([stated, *(self._ends[c.name][1] for c in channels if c.name in self._ends)])
+        if start != stated:
+            self.drift.append(drift_annotation(start, stated))
+        ends: dict[tuple[int, Fraction], tuple[Fraction, Fraction]] = {}
+        for channel in channels:
+            if (shape := (channel.length, channel.rate)) not in ends:
+                ends[shape] = (stated + channel.duration, start + channel.duration)
+            self._ends[channel.name] = max(ends[shape], self._ends.get(channel.name, ends[shape]))
+        self.segments.append(Segment(start, channels))
+        return start
+
+
+def drift_annotation(placed: Fraction, stated: Fraction) -> Annotation:
+    return Annotation(placed, text=decimal_text(stated), kind="drift")
+
+
+def tidy(segments: Iterable[Segment]) -> tuple[Segment, ...]:
+    """Sort segments, put those with one start side by side, and join those that just go on."""
+    together: dict[Fraction, list[Channel]] = {}
+    for segment in sorted(segments, key=lambda segment: segment.start):
+        together.setdefault(segment.start, []).extend(segment.channels)
+    runs: list[list[Segment]] = []
+    for start, channels in together.items():
+        segment = Segment(start, tuple(channels))
+        if runs and _continues(runs[-1][-1], segment):
+            runs[-1].append(segment)
+        else:
+            runs.append([segment])
+    return tuple(map(_joined, runs))
+
+
+def _continues(before: Segment, after: Segment) -> bool:
+    elapsed = after.start - before.start
+    return len(before.channels) == len(after.channels) and all(
+        old.duration == elapsed and old == new and old.samples.dtype == new.samples.dtype
+        for old, new in zip(before.channels, after.channels, strict=True)
+    )
+
+
+def _joined(run: list[Segment]) -> Segment:
+    if len(run) == 1:
+        return run[0]
+    channels = []
+    for pieces in zip(*(segment.channels for segment in run), strict=True):
+        placed, length = [], 0
+        for piece in pieces:
+            placed.append((length, piece))
+            length += piece.length
+        channels.append(splice(pieces[0], placed, length))
+    return Segment(run[0].start, tuple(channels))
+
+
+def frame_interval(tracks: Sequence[Track]) -> Fraction:
+    """The shortest time in which every channel has a whole number of samples."""
+    return 1 / common_measure(track.rate for track in tracks)
+
+
+def keeps_gaps(recording: Recording, gaps: Gaps) -> bool:
+    """Whether gaps stay gaps: `auto` fills them unless that would more than double the output."""
+    covered = sum((end - start for start, end in covered_spans(recording.segments)), ZERO)
+    if gaps == "fill" or covered == recording.duration:
+        return False
+    return gaps == "keep" or recording.duration > 2 * covered
+
+
+def covered_spans(segments: Sequence[Segment]) -> list[tuple[Fraction, Fraction]]:
+    spans: list[tuple[Fraction, Fraction]] = []
+    for segment in segments:
+        if spans and segment.start <= spans[-1][1]:
+            spans[-1] = (spans[-1][0], max(spans[-1][1], segment.end))
+        else:
+            spans.append((segment.start, segment.end))
+    return spans
+
+
+def snap_annotations(tracks: Sequence[Track], origin: Fraction = ZERO) -> list[Annotation]:
+    """A drift annotation for each start that a sample grid from `origin` has to move."""
+    moved: dict[Fraction, Fraction] = {}
+    for track in tracks:
+        for start, _ in track.pieces:
+            if start != origin and (index := (start - origin) * track.rate).denominator != 1:
+                moved.setdefault(start, origin + nearest(index) / track.rate)
+    return [drift_annotation(placed, stated) for stated, placed in sorted(moved.items())]
+
+
+class Signal(NamedTuple):
+    """A track on a grid. One that holds only part of its track lists the spans that it covers."""
+
+    track: Track
+    channel: Channel
+    spans: list[tuple[int, int]] | None = None
+
+
+def flatten(track: Track, length: int, room: Room, *, lossy: bool) -> list[Signal]:
+    """The track as one channel of `length` samples.
+
+    If its calibrations have no common step within `room`, it becomes one channel for each; with
+    `lossy` it stays one, of physical values, for fitting to round.
+    """
+    if track.uniform:
+        return [Signal(track, track.whole(length))]
+    if channel := on_common_step(track, length, room):
+        return [Signal(track, channel)]
+    if lossy and not track.first.status:
+        pieces = [(index, _physical(piece)) for index, piece in track.placed]
+        return [Signal(track, splice(pieces[0][1], pieces, length))]
+    groups: dict[object, list[tuple[int, Channel]]] = {}
+    for index, piece in track.placed:
+        groups.setdefault(piece.calibration, []).append((index, piece))
+    return [
+        Signal(track, splice(group[0][1], group, length), [(at, at + p.length) for at, p in group])
+        for group in groups.values()
+    ]
+
+
+def on_common_step(track: Track, length: int, room: Room) -> Channel | None:
+    """The track on a step that all its calibrations are multiples of, if `room` holds that."""
+    pieces = [piece for _, piece in track.pieces]
+    offsets = [piece.baseline * piece.step for piece in pieces]
+    step = common_measure([piece.step for piece in pieces] + offsets)
+    largest = max(abs(piece.step) for piece in pieces) / step
+    if any(piece.floating or piece.status for piece in pieces) or largest > room.high - room.low:
+        return None
+    if largest >= 2**28 or max(map(abs, offsets)) / step >= 2**60:
+        return None  # int64 would overflow
+    rescaled = [(index, _on_step(piece, step)) for index, piece in track.placed]
+    # Surveyed without the gaps, which may be far longer than the samples.
+    packed, position = [], 0
+    for _, piece in rescaled:
+        packed.append((position, piece))
+        position += piece.length
+    probe = splice(packed[0][1], packed, position)
+    if not exact_scaling(probe, survey([probe], slew=room.slew is not None)[0], room):
+        return None
+    return splice(rescaled[0][1], rescaled, length)
+
+
+def _on_step(piece: Channel, step: Fraction) -> Channel:
+    factor, offset = int(piece.step / step), int(piece.baseline * piece.step / step)
+    samples = Mapped(partial(_multiply, piece, factor, offset), np.int64, piece.samples)
+    return replace(
+        piece, samples=samples, step=step, baseline=ZERO, missing=WIDE_MISSING, limits=None
+    )
+
+
+def _multiply(piece: Channel, factor: int, offset: int, stored: Array) -> Array:
+    values = stored.astype(np.int64) * factor - offset
+    if (mask := piece.missing_mask(stored)) is not None:
+        values[mask] = WIDE_MISSING
+    return values
+
+
+def _physical(piece: Channel) -> Channel:
+    samples = Mapped(piece.rescaled, np.float64, piece.samples)
+    return replace(piece, samples=samples, step=ONE, baseline=ZERO, missing=None, limits=None)
+
+
+def frames_to_cover(tracks: Sequence[Track], interval: Fraction) -> int:
+    return max(math.ceil(track.length / (track.rate * interval)) for track in tracks)

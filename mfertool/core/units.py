@@ -1,0 +1,85 @@
+"""Units of measure: one spelling for each, and the factors between prefixes."""
+
+from fractions import Fraction
+from functools import lru_cache
+
+# In the order of MFER's unit codes (ISO 22077-1, Table 5), spelled as wfdb and EDF can hold them.
+BASE_UNITS = (
+    *("V", "mmHg", "Pa", "cmH2O", "mmHg/s", "dyne", "N", "%", "degC", "/min", "/s", "Ohm", "A"),
+    *("rpm", "W", "dB", "kg", "J", "dyne*s/m^2/cm^5", "L", "L/s", "L/min", "cd"),
+)
+_TAKES_PREFIX = ("V", "Pa", "N", "Ohm", "A", "W", "J", "L", "L/s", "L/min")
+_PREFIX_POWERS = {"p": -12, "n": -9, "u": -6, "m": -3, "d": -1, "h": 2, "k": 3, "K": 3}
+
+_SPELLINGS = {
+    "uv": "uV",
+    "mv": "mV",
+    "v": "V",
+    "microvolt": "uV",
+    "microvolts": "uV",
+    "millivolt": "mV",
+    "millivolts": "mV",
+    "volt": "V",
+    "volts": "V",
+    "mmhg": "mmHg",
+    "mm[hg]": "mmHg",
+    "mm hg": "mmHg",
+    "torr": "mmHg",
+    "cmh2o": "cmH2O",
+    "cm[h2o]": "cmH2O",
+    "°c": "degC",
+    "℃": "degC",
+    "degc": "degC",
+    "deg c": "degC",
+    "cel": "degC",
+    "°f": "degF",
+    "ohm": "Ohm",
+    "ohms": "Ohm",
+    "ω": "Ohm",
+    "bpm": "/min",
+    "1/min": "/min",
+    "1/s": "/s",
+    "l": "L",
+    "ml": "mL",
+    "l/s": "L/s",
+    "l/min": "L/min",
+    "ml/s": "mL/s",
+    "ml/min": "mL/min",
+    "nu": "",
+}
+
+
+@lru_cache(maxsize=256)
+def split_unit(unit: str) -> tuple[str, Fraction]:
+    """The base unit and the factor to it: `µV` gives (`V`, 1/1000000)."""
+    plain = unit.replace("µ", "u").replace("μ", "u")
+    plain = _SPELLINGS.get(plain.lower(), plain)
+    if plain[1:] in _TAKES_PREFIX and plain[0] in _PREFIX_POWERS:
+        return plain[1:], Fraction(10) ** _PREFIX_POWERS[plain[0]]
+    return plain, Fraction(1)
+
+
+def base_unit(unit: str) -> str:
+    return split_unit(unit)[0]
+
+
+def unit_factor(source: str, target: str) -> Fraction | None:
+    """How many `target` make one `source`, or None if they measure different things."""
+    if source == target:
+        return Fraction(1)
+    (source_base, source_factor), (target_base, target_factor) = map(split_unit, (source, target))
+    return source_factor / target_factor if source_base == target_base else None
+
+
+def usual_spelling(unit: str) -> str:
+    """`unit` in ASCII with no brackets or spaces, where there is such a spelling."""
+    if unit.isascii() and unit.isalnum():
+        return unit
+    plain = unit.replace("µ", "u").replace("μ", "u")
+    return _SPELLINGS.get(plain.lower(), plain)
+
+
+def other_prefixes(unit: str) -> list[str]:
+    """The same measure under the prefixes that every reader knows."""
+    base = base_unit(unit)
+    return [prefix + base for prefix in ("u", "m", "", "n")] if base in _TAKES_PREFIX else []
