@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
+from itertools import accumulate
 
 import numpy as np
 
@@ -155,6 +156,12 @@ def splice(template: Channel, pieces: Sequence[tuple[int, Channel]], length: int
         missing, fill = (None, np.nan) if template.floating else (WIDE_MISSING, WIDE_MISSING)
         runs = [(at, Mapped(partial(_widen, p, fill), dtype, p.samples)) for at, p in pieces]
     return replace(template, samples=Spliced(runs, length, dtype, fill), missing=missing)
+
+
+def end_to_end(pieces: Sequence[Channel]) -> Channel:
+    """Pieces of one calibration, one after another with nothing between."""
+    *offsets, length = accumulate((piece.length for piece in pieces), initial=0)
+    return splice(pieces[0], list(zip(offsets, pieces, strict=True)), length)
 
 
 def _widen(channel: Channel, fill: float, stored: Array) -> Array:

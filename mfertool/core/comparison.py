@@ -2,8 +2,8 @@
 
 import datetime as dt
 from collections import defaultdict, deque
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from typing import Literal
 
@@ -74,7 +74,10 @@ def pair_tracks(a: Sequence[Track], b: Sequence[Track]) -> list[tuple[Track | No
 
 
 def compare(
-    a: Recording, b: Recording, tolerance: float | None = None, progress: Progress = no_progress
+    a: Recording,
+    b: Recording,
+    tolerance: float | Callable[[Track], float] | None = None,
+    progress: Progress = no_progress,
 ) -> Comparison:
     """Values may differ by `tolerance` in the units of `a`; by default by half the finer step."""
     result = Comparison()
@@ -93,7 +96,24 @@ def compare(
                 Difference("channel", f"{track.label}: only in {side}", track.label)
                 for track in tracks
             ]
-    compare_tracks(pairs, [tolerance] * len(pairs), result, progress)
+    tolerances = [tolerance(first) if callable(tolerance) else tolerance for first, _ in pairs]
+    compare_tracks(pairs, tolerances, result, progress)
+    return result
+
+
+def compare_with_parts(
+    a: Recording, b: Recording, tolerance: float | None, progress: Progress
+) -> Comparison:
+    """Conversion puts further parts in files of their own, so one side may well lack them."""
+    result = compare(a, b, tolerance, progress)
+    for number, (first, second) in enumerate(zip(a.parts, b.parts, strict=False), 2):
+        for difference in compare(first, second, tolerance, progress).differences:
+            result.differences.append(
+                replace(difference, message=f"part {number}: {difference.message}")
+            )
+    if len(a.parts) != len(b.parts):
+        counts = f"A has {counted(len(a.parts) + 1, 'part')} and B has {len(b.parts) + 1}"
+        result.notes.append(f"{counts}; those without a partner were not compared (see --part)")
     return result
 
 

@@ -5,13 +5,18 @@ import os
 
 
 class MfertoolError(Exception):
-    """A failure with a message for the user. `cause` is a short name that groups like failures."""
+    """A failure with a message for the user.
+
+    `cause` is a short name that groups like failures. `path` is the file at fault, if the code
+    that raises knows it; the message then begins with it.
+    """
 
     exit_code = 1
     default_cause = "unreadable"
 
-    def __init__(self, message: str, cause: str | None = None) -> None:
-        super().__init__(message)
+    def __init__(self, message: str, cause: str | None = None, path: object = None) -> None:
+        super().__init__(message if path is None else f"{path}: {message}")
+        self.path = path
         self.cause = cause or self.default_cause
 
 
@@ -41,9 +46,12 @@ def system_error(error: OSError, path: object, action: str) -> UsageError:
     reason = os.strerror(error.errno) if error.errno else str(error)
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return UsageError(
-            f"{path}: cannot {action}: {reason}. Free some space or choose another disk.", DISK_FULL
+            f"cannot {action}: {reason}. Free some space or choose another disk.",
+            DISK_FULL,
+            path=path,
         )
     return UsageError(
-        f"{path}: cannot {action}: {reason}. Check the path and its permissions.",
+        f"cannot {action}: {reason}. Check the path and its permissions.",
         f"cannot {action}",
+        path=path,
     )

@@ -90,8 +90,8 @@ class Findings:
         if rule.effect is Effect.BLOCKS and self.blocked is None:
             self.blocked = finding
 
-    def warnings(self) -> list[str]:
-        """One line for each rule that matters to a reader of the samples."""
+    def warnings(self, *, quoting: bool = True) -> list[str]:
+        """One line for each rule that matters to a reader; without `quoting`, free of file text."""
         first: dict[str, Finding] = {}
         for finding in self.items:
             if finding.rule.effect is not Effect.SILENT:
@@ -99,7 +99,8 @@ class Findings:
         lines = []
         for code, finding in first.items():
             others = self.counts[code] - 1
-            lines.append(f"{finding}{f' (and {others} more)' if others else ''} [{code}]")
+            text = finding if quoting else finding.rule.summary
+            lines.append(f"{text}{f' (and {others} more)' if others else ''} [{code}]")
         return lines
 
 

@@ -16,8 +16,9 @@ STAGING_PREFIX = ".mfertool-"
 
 def exists_error(path: Path) -> UsageError:
     return UsageError(
-        f"{path}: already exists. Use --force to replace it, or choose another name.",
+        "already exists. Use --force to replace it, or choose another name.",
         "output exists",
+        path=path,
     )
 
 
@@ -27,11 +28,12 @@ def check_free(path: Path, sources: Sequence[Path], *, force: bool) -> None:
         return
     if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
         raise UsageError(
-            f"{path}: is the source, which is never overwritten. Choose another name.",
+            "is the source, which is never overwritten. Choose another name.",
             "output is a source",
+            path=path,
         )
     if path.exists() and not path.is_file():
-        raise UsageError(f"{path}: is not a regular file. Choose another name.", "output exists")
+        raise UsageError("is not a regular file. Choose another name.", "output exists", path=path)
     if not force:
         raise exists_error(path)
 
@@ -50,11 +52,18 @@ class Staging:
     """The files of one result. Leaving the `with` block removes whatever was not committed.
 
     They are built under `scratch`, by default the folder they go to; it must be on the same disk.
-    With `discard`, nothing is stored at all.
+    With `discard`, nothing is stored at all, or it all goes straight to `stream`.
     """
 
-    def __init__(self, folder: Path, *, scratch: Path | None = None, discard: bool = False):
-        self.folder, self.discard = folder, discard
+    def __init__(
+        self,
+        folder: Path,
+        *,
+        scratch: Path | None = None,
+        discard: bool = False,
+        stream: BinaryIO | None = None,
+    ) -> None:
+        self.folder, self.discard, self._stream = folder, discard or stream is not None, stream
         self.root = (scratch or folder) / f"{STAGING_PREFIX}{os.urandom(6).hex()}"
         self.names: list[str] = []
         self._made: list[Path] = []
@@ -96,8 +105,11 @@ class Staging:
     def create(self, name: str) -> Iterator[BinaryIO]:
         """Open a new file. Files are committed in the order of their creation."""
         if name.casefold() in map(str.casefold, self.names[-64:]):
-            raise UsageError(f"{self.folder / name}: two outputs would have this name.")
+            raise UsageError("two outputs would have this name.", path=self.folder / name)
         self.names.append(name)
+        if self._stream is not None:
+            yield self._stream
+            return
         try:
             with open(self.path(name), "w+b") as file:
                 yield file

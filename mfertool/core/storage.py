@@ -31,7 +31,7 @@ class SourceFile:
         except OSError as error:
             raise system_error(error, path, "read") from error
         if not stat.S_ISREG(status.st_mode):
-            raise UsageError(f"{path}: not a regular file. Use - to read from a pipe.")
+            raise UsageError("not a regular file. Use - to read from a pipe.", path=path)
         self.size = status.st_size
         self._identity = (status.st_size, status.st_mtime_ns)
 
@@ -46,9 +46,9 @@ class SourceFile:
             raise system_error(error, self.path, "read") from error
         if got != size or (status.st_size, status.st_mtime_ns) != self._identity:
             raise DataError(
-                f"{self.path}: the file changed while it was being read. "
-                "Try again when nothing writes to it.",
+                "the file changed while it was being read. Try again when nothing writes to it.",
                 "source changed",
+                path=self.path,
             )
         return data
 

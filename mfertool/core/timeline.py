@@ -1,7 +1,7 @@
 """Lay segments out in time: for readers that find them, and for writers that need a grid."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mfertool.core.channel import WIDE_MISSING, Channel, splice
+from mfertool.core.channel import WIDE_MISSING, Channel, end_to_end, splice
 from mfertool.core.fitting import Room, exact_scaling
 from mfertool.core.model import Annotation, Recording, Segment
 from mfertool.core.numbers import ONE, ZERO, common_measure, decimal_text, nearest
@@ -76,14 +76,8 @@ def _continues(before: Segment, after: Segment) -> bool:
 def _joined(run: list[Segment]) -> Segment:
     if len(run) == 1:
         return run[0]
-    channels = []
-    for pieces in zip(*(segment.channels for segment in run), strict=True):
-        placed, length = [], 0
-        for piece in pieces:
-            placed.append((length, piece))
-            length += piece.length
-        channels.append(splice(pieces[0], placed, length))
-    return Segment(run[0].start, tuple(channels))
+    columns = zip(*(segment.channels for segment in run), strict=True)
+    return Segment(run[0].start, tuple(map(end_to_end, columns)))
 
 
 def frame_interval(tracks: Sequence[Track]) -> Fraction:
@@ -109,11 +103,14 @@ def covered_spans(segments: Sequence[Segment]) -> list[tuple[Fraction, Fraction]
     return spans
 
 
-def snap_annotations(tracks: Sequence[Track], origin: Fraction = ZERO) -> list[Annotation]:
-    """A drift annotation for each start that a sample grid from `origin` has to move."""
+def snap_annotations(
+    tracks: Sequence[Track], grid_origin: Callable[[Fraction], Fraction] = lambda start: ZERO
+) -> list[Annotation]:
+    """A drift annotation for each start that the sample grid in force there has to move."""
     moved: dict[Fraction, Fraction] = {}
     for track in tracks:
         for start, _ in track.pieces:
+            origin = grid_origin(start)
             if start != origin and (index := (start - origin) * track.rate).denominator != 1:
                 moved.setdefault(start, origin + nearest(index) / track.rate)
     return [drift_annotation(placed, stated) for stated, placed in sorted(moved.items())]
@@ -161,11 +158,7 @@ def on_common_step(track: Track, length: int, room: Room) -> Channel | None:
         return None  # int64 would overflow
     rescaled = [(index, _on_step(piece, step)) for index, piece in track.placed]
     # Surveyed without the gaps, which may be far longer than the samples.
-    packed, position = [], 0
-    for _, piece in rescaled:
-        packed.append((position, piece))
-        position += piece.length
-    probe = splice(packed[0][1], packed, position)
+    probe = end_to_end([piece for _, piece in rescaled])
     if not exact_scaling(probe, survey([probe], slew=room.slew is not None)[0], room):
         return None
     return splice(rescaled[0][1], rescaled, length)

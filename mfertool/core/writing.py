@@ -153,7 +153,7 @@ class WriteJob:
             samples = signal.stored.samples
             if isinstance(samples, Fitted) and not samples.scaling.exact:
                 key = (signal.source.label, signal.source.unit)
-                errors[key] = max(errors.get(key, 0.0), samples.error)
+                errors[key] = max(errors.get(key, 0.0), samples.error + signal.slack)
                 if samples.infinite:
                     self.note(f"{key[0]}: infinite values were written as missing")
         for (label, unit), error in errors.items():

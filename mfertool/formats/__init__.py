@@ -1,0 +1,1 @@
+"""The file formats. Each reads into the model and writes out of it; none knows another."""

@@ -1,0 +1,55 @@
+"""Every header field of an EDF or BDF file, its records in summary, and each annotation."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from mfertool.core.findings import FaultError, Findings
+from mfertool.core.reading import DumpRow, ReadOptions
+from mfertool.core.storage import SourceFile
+from mfertool.core.text import counted, decode_undeclared
+from mfertool.formats.edf.header import Header, parse_header, read_fields
+from mfertool.formats.edf.reader import read, signal_samples
+from mfertool.formats.edf.timekeeping import Timekeeping
+
+
+def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> Iterator[DumpRow]:
+    read(path, options, findings)
+    file = SourceFile(path)
+    try:
+        for name, offset, raw, text, signal in read_fields(file, options.encoding, Findings()):
+            meaning = text if signal is None else f"signal {signal + 1}: {text}"
+            yield DumpRow(offset, int(signal is not None), name, len(raw), raw, text, meaning)
+        header = parse_header(file, options.encoding, Findings())
+    except FaultError:
+        return  # reading the file has reported it
+    yield _records_row(file, header, samples)
+    clock = Timekeeping(file, header, Findings())
+    rows = []
+    for record, start in clock.breaks[1:]:
+        offset, meaning = (
+            header.size + record * header.record_size,
+            f"record {record + 1} at {float(start)} s",
+        )
+        value: object = {"record": record + 1, "start": float(start)}
+        rows.append(DumpRow(offset, 1, "discontinuity", header.record_size, b"", value, meaning))
+    for tal in clock.tals:
+        texts = [decode_undeclared(text, options.encoding)[0] for text in tal.texts if text]
+        duration = None if tal.duration is None else float(tal.duration)
+        value = {"onset": float(tal.onset or 0), "duration": duration, "texts": texts}
+        lasting = "" if tal.duration is None else f" for {tal.duration} s"
+        meaning = f"{tal.onset} s{lasting}: {'; '.join(texts)}"
+        rows.append(DumpRow(tal.offset, 1, "annotation", len(tal.raw), tal.raw, value, meaning))
+    yield from sorted(rows, key=lambda row: row.offset)
+
+
+def _records_row(file: SourceFile, header: Header, samples: int) -> DumpRow:
+    channels: list[dict[str, object]] = []
+    lines = [f"{counted(header.records, 'record')} of {header.record_size:,} bytes"]
+    for number, strand in signal_samples(file, header, header.records).items():
+        label = header.signals[number]["label"].text
+        channels.append({"label": label, "samples": strand.length})
+        if samples:
+            channels[-1]["values"] = values = strand.read(0, min(samples, strand.length)).tolist()
+            lines.append(f"{label}: {' '.join(map(str, values))}")
+    size, raw = header.records * header.record_size, file.peek(header.size, 16)
+    return DumpRow(header.size, 0, "records", size, raw, {"channels": channels}, "\n".join(lines))

@@ -1,0 +1,187 @@
+"""The patient field, the recording field and the start, to the model and back."""
+
+import contextlib
+import datetime as dt
+import re
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
+
+from mfertool.core.findings import Findings
+from mfertool.core.leads import evident_class
+from mfertool.core.model import Patient, Recording
+from mfertool.core.text import MONTHS
+from mfertool.formats.edf import rules
+from mfertool.formats.edf.header import Header
+
+_WIDTH = 80
+_DATE = re.compile(r"(\d{1,2})-([A-Za-z]{3})-(\d{4})", re.ASCII)
+_TRIPLE = re.compile(r"(\d{1,2})\D+(\d{1,2})\D+(\d{1,2}|yy)", re.ASCII)
+_PLAIN = "".join(map(chr, range(33, 127))).replace("%", "")
+# Further subfields of ours, which EDF+ allows after the required ones.
+_PATIENT_EXTRAS = re.compile(r"(age|age_days)=(\d{1,5})|(sex)=(O)", re.ASCII)
+_CLASS, _WFDB_LABELS = "MFER-class=", "Labels=WFDB"
+
+
+class RecordingField(NamedTuple):
+    """`values` are fields of the model. With `wfdb_labels`, an annotation such as N is a beat."""
+
+    values: dict[str, Any]
+    date: dt.date | None = None
+    date_withheld: bool = False
+    wfdb_labels: bool = False
+
+
+def _subfield(text: str, *, underscores: bool = True) -> str:
+    """No spaces, and ASCII only. IDs keep their underscores, since people match them by eye."""
+    if text == "X":
+        return "%58"
+    if not underscores:
+        return quote(text, _PLAIN) or "X"
+    return quote(text, _PLAIN + " ").replace("_", "%5F").replace(" ", "_") or "X"
+
+
+def _unquoted(text: str) -> str:
+    try:
+        return unquote(text, errors="strict")
+    except UnicodeError:
+        return text
+
+
+def _subfield_text(word: str, *, underscores: bool = True) -> str:
+    return "" if word == "X" else _unquoted(word.replace("_", " ") if underscores else word)
+
+
+def _parse_date(word: str) -> dt.date | None:
+    if match := _DATE.fullmatch(word):
+        with contextlib.suppress(ValueError):
+            day, month, year = match.groups()
+            return dt.date(int(year), MONTHS.index(month.upper()) + 1, int(day))
+    return None
+
+
+def _date_text(date: dt.date | None) -> str:
+    return f"{date.day:02d}-{MONTHS[date.month - 1]}-{date.year:04d}" if date else "X"
+
+
+def parse_patient(text: str) -> Patient | None:
+    """None if the text is not made of EDF+ subfields."""
+    code, sex, born, name, *rest = (*text.split(), *[""] * (4 - len(text.split())))
+    if not name or sex not in ("M", "F", "X") or (born != "X" and not _parse_date(born)):
+        return None
+    values: dict[str, Any] = {"sex": None if sex == "X" else sex}
+    remarks = []
+    for word in rest:
+        if extra := _PATIENT_EXTRAS.fullmatch(word):
+            key, value = filter(None, extra.groups())
+            values[key] = value if key == "sex" else int(value)
+        else:
+            remarks.append(_unquoted(word))
+    return Patient(
+        _subfield_text(code, underscores=False),
+        _subfield_text(name),
+        birth_date=_parse_date(born),
+        remarks=" ".join(remarks),
+        **values,
+    )
+
+
+def parse_recording(text: str) -> RecordingField | None:
+    words = text.split()
+    if len(words) < 2 or words[0] != "Startdate" or not (words[1] == "X" or _parse_date(words[1])):
+        return None
+    study, technician, device = map(_subfield_text, (*words[2:], "X", "X", "X")[:3])
+    values: dict[str, Any] = {"study_id": study, "technician": technician, "device": device}
+    remarks = []
+    for word in words[5:]:
+        if re.fullmatch(_CLASS + r"\d{1,5}", word, re.ASCII):
+            values["waveform_class"] = int(word.removeprefix(_CLASS)) & 0xFFFF
+        elif word != _WFDB_LABELS:
+            remarks.append(_unquoted(word))
+    values["remarks"] = " ".join(remarks)
+    return RecordingField(values, _parse_date(words[1]), words[1] == "X", _WFDB_LABELS in words[5:])
+
+
+def read_identification(
+    header: Header, findings: Findings
+) -> tuple[Patient, RecordingField, dt.datetime | dt.time | None]:
+    first, second = header.fields["patient"], header.fields["recording"]
+    patient, recording = parse_patient(first.text), parse_recording(second.text)
+    for field, parsed in ((first, patient), (second, recording)):
+        if header.plus and parsed is None:
+            expected = "code, sex, birth date and name"
+            if field is second:
+                expected = "Startdate, date, investigation, technician and equipment"
+            findings.add(rules.IDENTIFICATION, field.offset, f"{field.name}: expected {expected}")
+    recording = recording or RecordingField({"remarks": second.text})
+    return patient or Patient(remarks=first.text), recording, _start(header, recording, findings)
+
+
+def _start(
+    header: Header, recording: RecordingField, findings: Findings
+) -> dt.datetime | dt.time | None:
+    date_field, time_field = header.fields["start_date"], header.fields["start_time"]
+    date = time = None
+    if match := _TRIPLE.fullmatch(date_field.text):
+        day, month, year = match.groups()
+        with contextlib.suppress(ValueError):
+            full = int(year) + (1900 if int(year) >= 85 else 2000) if year != "yy" else None
+            if recording.date and (full is None or full % 100 == recording.date.year % 100):
+                full = recording.date.year
+            date = dt.date(full or 0, int(month), int(day))
+    if match := _TRIPLE.fullmatch(time_field.text):
+        with contextlib.suppress(ValueError):
+            time = dt.time(*map(int, match.groups()))  # type: ignore[arg-type]
+    if time is None:
+        findings.add(rules.BAD_DATE, time_field.offset, "start_time is expected as hh.mm.ss")
+        return None
+    if recording.date_withheld:
+        return time
+    if date is None or recording.date not in (None, date):
+        message = "start_date is expected as dd.mm.yy, and to agree with the recording field"
+        findings.add(rules.BAD_DATE, date_field.offset, message)
+    date = recording.date or date
+    return dt.datetime.combine(date, time) if date else time
+
+
+def _fitted(required: list[str], extras: list[str], optional: list[int]) -> str:
+    """Join subfields, giving up extras from the end, then `optional` ones, until they fit."""
+    while len(" ".join(required + extras)) > _WIDTH and extras:
+        extras.pop()
+    for index in optional:
+        if len(" ".join(required)) > _WIDTH:
+            required[index] = "X"
+    return " ".join(required + extras)
+
+
+def _remark_words(remarks: str) -> list[str]:
+    return [quote(word, _PLAIN) for word in remarks.split()]
+
+
+def patient_field(patient: Patient) -> str:
+    sex = patient.sex if patient.sex in ("M", "F") else "X"
+    code = _subfield(patient.id, underscores=False)
+    numbers = {"age": patient.age, "age_days": patient.age_days}
+    extras = [f"{key}={value}" for key, value in numbers.items() if value is not None]
+    extras += ["sex=O"] * (patient.sex == "O") + _remark_words(patient.remarks)
+    required = [code, sex, _date_text(patient.birth_date), _subfield(patient.name)]
+    return _fitted(required, extras, [0, 3] if len(code) > 64 else [3, 0])
+
+
+def recording_field(recording: Recording, *, wfdb_labels: bool) -> str:
+    date = recording.start.date() if isinstance(recording.start, dt.datetime) else None
+    texts = (recording.study_id, recording.technician, recording.device)
+    extras = [_WFDB_LABELS] * wfdb_labels
+    evident = evident_class(track.name for track in recording.channels)
+    if recording.waveform_class not in (None, evident):
+        extras.append(f"{_CLASS}{recording.waveform_class}")
+    required = ["Startdate", _date_text(date), *map(_subfield, texts)]
+    return _fitted(required, extras + _remark_words(recording.remarks), [4, 3, 2])
+
+
+def start_fields(start: dt.datetime | dt.time | None) -> dict[str, str]:
+    """The year is always two digits: neither EDFlib nor edfio opens a file that says "yy"."""
+    date = start if isinstance(start, dt.datetime) else dt.date(1985, 1, 1)
+    return {
+        "start_date": f"{date.day:02d}.{date.month:02d}.{date.year % 100:02d}",
+        "start_time": f"{start or dt.time():%H.%M.%S}",
+    }

@@ -1,0 +1,227 @@
+"""Read an EDF or BDF file, plain or plus, continuous or not."""
+
+import datetime as dt
+from bisect import bisect_right
+from collections import Counter
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from mfertool.core import carry, limits
+from mfertool.core.channel import Channel
+from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
+from mfertool.core.interleave import Block, Interleaved
+from mfertool.core.model import Annotation, Recording, Segment, later
+from mfertool.core.numbers import ONE, ZERO, common_measure
+from mfertool.core.packing import INT24, Unpacked
+from mfertool.core.reading import ReadOptions
+from mfertool.core.samples import Samples
+from mfertool.core.storage import Bytes, SourceFile
+from mfertool.core.survey import survey
+from mfertool.core.timeline import drift_annotation, tidy
+from mfertool.formats.edf import rules
+from mfertool.formats.edf.annotations import Found, read_annotations
+from mfertool.formats.edf.header import EDF, Header, is_annotation_label, parse_header
+from mfertool.formats.edf.identification import read_identification
+from mfertool.formats.edf.signals import native_channel, stated_text
+from mfertool.formats.edf.timekeeping import Break, Timekeeping
+
+
+def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
+    try:
+        return _read(SourceFile(path), options, findings)
+    except FaultError as fault:
+        fault.report(findings)
+        return None
+
+
+def signal_samples(file: SourceFile, header: Header, records: int) -> dict[int, Samples]:
+    """The samples of each ordinary signal that has any, by its number."""
+    numbers = [number for number, count in enumerate(header.counts) if count]
+    if not numbers or not records:
+        return {}
+    source: Bytes = file
+    offset, dtype = header.size, np.dtype("<i2" if header.variant is EDF else "<i4")
+    if header.variant is not EDF:
+        source, offset = Unpacked(file, offset, records * header.record_size, INT24), 0
+    blocks = [Block(dtype, header.counts[number]) for number in numbers]
+    size = records * sum(header.counts) * dtype.itemsize
+    strands = zip(numbers, Interleaved(source, offset, size, blocks).channels(), strict=True)
+    return {n: s for n, s in strands if not is_annotation_label(header.signals[n]["label"].text)}
+
+
+def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recording:
+    header = parse_header(file, options.encoding, findings)
+    patient, identification, start = read_identification(header, findings)
+    clock = Timekeeping(file, header, findings)
+    found = read_annotations(
+        clock.tals,
+        clock.origin,
+        [signal["label"].text for signal in header.signals],
+        wfdb_labels=identification.wfdb_labels,
+        encoding=options.encoding,
+        findings=findings,
+    )
+    start = later(start, clock.origin)
+    values = {"start": None if start == dt.time() else start, **identification.values}
+    values |= found.metadata.of_recording()
+    segments: list[Segment] = []
+    drift: list[Annotation] = []
+    if samples := signal_samples(file, header, clock.records):
+        duration = header.duration or _spacing(header, clock, list(samples))
+        channels = _channels(header, samples, duration, found, values.get("device", ""), findings)
+        fields = [found.metadata.of_signal(number) for number in samples]
+        packed = carry.restore_spans(Segment(ZERO, tuple(channels)), fields)
+        # A carried exact rate makes a record a trace longer or shorter than its header says.
+        duration = header.counts[next(iter(samples))] / channels[0].rate
+        segments, drift = _unpack(packed, clock.breaks, clock.records, duration)
+        segments = _without_padding(segments, found.end, duration)
+    elif findings.blocked is None:
+        findings.add(rules.NO_SIGNALS, 0, "the file has no samples")
+    return Recording(
+        tidy(segments),
+        patient=patient,
+        annotations=(*found.annotations, *drift),
+        format=header.variant.name.lower(),
+        files=(file.path,),
+        findings=findings,
+        **values,
+    )
+
+
+def _spacing(header: Header, clock: Timekeeping, numbers: list[int]) -> Fraction:
+    """Records of no duration hold one sample each; the grid that all lie on gives the rate."""
+    starts = [found.start for found in clock.breaks]
+    rising = len(starts) == clock.records and all(a < b for a, b in pairwise(starts))
+    if not header.plus or not rising or any(header.counts[number] != 1 for number in numbers):
+        message = "record_duration is 0; expected more, or one sample a record at rising times"
+        raise FaultError(rules.BAD_FIELD, header.fields["record_duration"].offset, message)
+    return common_measure(starts) or ONE
+
+
+def _channels(
+    header: Header,
+    samples: dict[int, Samples],
+    duration: Fraction,
+    found: Found,
+    device: str,
+    findings: Findings,
+) -> list[Channel]:
+    channels, seen = [], Counter[str]()
+    for number, signal in enumerate(header.signals):
+        texts = {name: field.text for name, field in signal.items()}
+        label, offset = texts["label"], signal["label"].offset
+        if number not in samples:
+            if not is_annotation_label(label):
+                findings.add(rules.EMPTY_SIGNAL, offset, f"{label} has no samples; expected some")
+            continue
+        if not limits.MIN_RATE <= (rate := header.counts[number] / duration) <= limits.MAX_RATE:
+            bounds = f"{float(limits.MIN_RATE):g} to {float(limits.MAX_RATE):g} Hz"
+            raise FaultError(
+                PAST_LIMIT, offset, f"the rate of {label} is past the limits of {bounds}"
+            )
+        seen[label] += 1
+        if seen[label] == 2:
+            findings.add(rules.REPEATED_LABEL, offset, f"two signals are labelled {label!r}")
+        channel = native_channel(texts, samples[number], rate, device)
+        if problem := _calibration_problem(channel, header.variant.lowest):
+            findings.add(rules.CALIBRATION, signal["physical_minimum"].offset, f"{label} {problem}")
+        first = (channel.limits or (0, 0))[0]
+        if number in found.missing and abs(first) <= -header.variant.lowest:
+            channel = replace(channel, missing=first)
+        restored = carry.restore_channel(
+            channel, found.metadata.of_signal(number), stated_text(texts)
+        )
+        channels.append(restored)
+    # A carried rate only refines the stated one, and does so alike for every signal.
+    stated = [header.counts[number] / duration for number in samples]
+    if len({channel.rate / rate for channel, rate in zip(channels, stated, strict=True)}) > 1:
+        return [replace(c, rate=rate) for c, rate in zip(channels, stated, strict=True)]
+    return channels
+
+
+def _calibration_problem(channel: Channel, lowest: int) -> str | None:
+    first, last = channel.limits or (0, 0)
+    if not channel.calibrated:
+        return "has no usable limits, so it is uncalibrated; expected two different pairs"
+    if not lowest <= first < last < -lowest:
+        return f"has digital limits {first} and {last}; expected rising ones from {lowest} up"
+    if channel.unit == "Filtered":
+        return "is on a logarithmic scale, and its values are left so"
+    return None
+
+
+def _unpack(
+    packed: list[Segment], breaks: list[Break], records: int, duration: Fraction
+) -> tuple[list[Segment], list[Annotation]]:
+    """Cut signals that run through all records at each break, and give each stretch its time."""
+    if len(breaks) == 1:
+        return packed, []
+    bounds = [found.record * duration for found in breaks] + [records * duration]
+    starts, drift, end = [], [], ZERO
+    for found, (first, last) in zip(breaks, pairwise(bounds), strict=True):
+        starts.append(max(found.start, end))
+        if starts[-1] != found.start:
+            drift.append(drift_annotation(end, found.start))
+        end = starts[-1] + last - first
+    segments = []
+    for segment in packed:
+        index, stop = bisect_right(bounds, segment.start) - 1, segment.end
+        while index < len(starts) and bounds[index] < stop:
+            first, last = max(bounds[index], segment.start), min(bounds[index + 1], stop)
+            channels = tuple(
+                c.window(
+                    int((first - segment.start) * c.rate), int((last - segment.start) * c.rate)
+                )
+                for c in segment.channels
+            )
+            segments.append(Segment(starts[index] + first - bounds[index], channels))
+            index += 1
+    return segments, drift
+
+
+def _without_padding(
+    segments: list[Segment], end: Fraction | None, record: Fraction
+) -> list[Segment]:
+    """Drop what follows the marked end, provided that it is padding and nothing else."""
+
+    def trimmed(channel: Channel, kept: int) -> Channel:
+        if not 0 < kept < channel.length:
+            return channel
+        mask = channel.missing_mask(channel.samples.read(kept, channel.length))
+        return channel.window(0, kept) if mask is not None and mask.all() else channel
+
+    return [
+        s._replace(channels=tuple(trimmed(c, round((end - s.start) * c.rate)) for c in s.channels))
+        if end is not None and end < s.end <= end + record
+        else s
+        for s in segments
+    ]
+
+
+def check_samples(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
+    """Read the file and every sample of it."""
+    if (recording := read(path, options, findings)) is None:
+        return None
+    file = SourceFile(path)
+    header = parse_header(file, options.encoding, Findings())
+    samples = signal_samples(file, header, header.records)
+    channels = [
+        native_channel(
+            {k: f.text for k, f in header.signals[n].items()}, s, Fraction(header.counts[n]), ""
+        )
+        for n, s in samples.items()
+    ]
+    for number, channel, found in zip(samples, channels, survey(channels), strict=True):
+        first, last = sorted(channel.limits or ())
+        if channel.calibrated and (found.low < first or found.high > last):
+            message = (
+                f"{channel.label} spans {found.low} to {found.high}; expected {first} to {last}"
+            )
+            findings.add(
+                rules.SAMPLE_RANGE, header.signals[number]["digital_minimum"].offset, message
+            )
+    return recording

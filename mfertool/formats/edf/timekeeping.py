@@ -1,0 +1,151 @@
+"""Scan the annotation signals: when each record starts, and every list that says more."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from mfertool.core.findings import Findings
+from mfertool.core.interleave import Block, Interleaved, chunk_ranges
+from mfertool.core.numbers import ZERO, short_text
+from mfertool.core.samples import Array
+from mfertool.core.storage import SourceFile
+from mfertool.formats.edf import rules
+from mfertool.formats.edf.header import Header
+from mfertool.formats.edf.tals import Tal, parse_tals, plain_onsets, seconds_from
+
+# EDFlib counts in 100 ns, and writers round to that.
+_ROUNDING = 1.5e-7
+
+
+class Break(NamedTuple):
+    """A record that does not follow the one before, and its start from the first record's."""
+
+    record: int
+    start: Fraction
+
+
+class AnnotationBytes:
+    """The annotation signals' bytes, with one row for each record."""
+
+    def __init__(self, file: SourceFile, header: Header) -> None:
+        self._header = header
+        self.blocks = [Block(np.dtype(np.uint8), n * header.variant.width) for n in header.counts]
+        self._offsets = list(accumulate((block.size for block in self.blocks), initial=0))
+        size = header.records * header.record_size
+        numbers = [number for number, count in enumerate(header.counts) if count]
+        store = Interleaved(file, header.size, size, [self.blocks[number] for number in numbers])
+        self._strands = dict(zip(numbers, store.channels(), strict=True)) if numbers else {}
+
+    def rows(self, signal: int, records: range) -> Array:
+        size = self.blocks[signal].size
+        return (
+            self._strands[signal].read(records.start * size, records.stop * size).reshape(-1, size)
+        )
+
+    def offset(self, signal: int, record: int) -> int:
+        return self._header.size + record * self._header.record_size + self._offsets[signal]
+
+    def tals(self, signal: int, record: int, row: Array) -> Iterator[Tal]:
+        return parse_tals(row.tobytes(), self.offset(signal, record))
+
+
+class Timekeeping:
+    """`origin` is the first record's onset. `records` stops short at one that cannot be timed."""
+
+    def __init__(self, file: SourceFile, header: Header, findings: Findings) -> None:
+        self._header, self._findings = header, findings
+        self.origin, self.records = ZERO, header.records
+        self.breaks = [Break(0, ZERO)]
+        self.tals: list[Tal] = []
+        self._lateness = 0.0  # of the last record that was timed
+        signals = header.annotation_signals
+        if header.plus != bool(signals):
+            rule = rules.NO_TIMEKEEPING if header.discontinuous else rules.ANNOTATION_SIGNAL
+            message = "an annotation signal is expected in EDF+ and BDF+ files, and only there"
+            findings.add(rule, header.fields["reserved"].offset, message)
+        if not signals:
+            return
+        self._bytes = AnnotationBytes(file, header)
+        for records in chunk_ranges(self._bytes.blocks, header.records):
+            if records.start < self.records:
+                self._scan(signals, records)
+        self.tals.sort(key=lambda tal: tal.offset)
+
+    def _scan(self, signals: list[int], records: range) -> None:
+        keeper = self._bytes.rows(signals[0], records)
+        onsets = plain_onsets(keeper)
+        for index in np.flatnonzero(np.isnan(onsets)).tolist():
+            tals = list(self._bytes.tals(signals[0], records[index], keeper[index]))
+            if tals and tals[0].onset is not None and not tals[0].texts[0]:
+                onsets[index] = float(tals[0].onset)
+            self._keep(tals)
+        for signal in signals[1:]:
+            rows = self._bytes.rows(signal, records)
+            for index in np.flatnonzero(rows.any(axis=1)).tolist():
+                self._keep(list(self._bytes.tals(signal, records[index], rows[index])))
+        self._time(signals[0], records, keeper, onsets)
+
+    def _keep(self, tals: list[Tal]) -> None:
+        for tal in tals:
+            if tal.onset is None:
+                message = "an annotation list is malformed; expected +onset, 14h, text, 14h, 00h"
+                self._findings.add(rules.BAD_ANNOTATION, tal.offset, message)
+            elif any(tal.texts):
+                self.tals.append(tal)
+
+    def _time(self, signal: int, records: range, rows: Array, onsets: Array) -> None:
+        header = self._header
+
+        def exact_onset(index: int, origin: Fraction) -> Fraction:
+            return seconds_from(next(parse_tals(rows[index].tobytes(), 0)).onset or "0", origin)
+
+        if len(untimed := np.flatnonzero(np.isnan(onsets))):
+            record = records[int(untimed[0])]
+            rule = rules.NO_TIMEKEEPING if header.discontinuous else rules.TIMEKEEPING
+            message = f"record {record + 1} does not state its start; expected a time-keeping list"
+            self._findings.add(rule, self._bytes.offset(signal, record), message)
+            if header.discontinuous:
+                self.records, onsets = record, onsets[: untimed[0]]
+        timed = np.flatnonzero(~np.isnan(onsets))
+        if not len(timed):
+            return
+        if records.start == 0 and timed[0] == 0:
+            self.origin = exact_onset(0, ZERO)
+        lateness = (
+            onsets[timed] - float(self.origin) - (records.start + timed) * float(header.duration)
+        )
+        if header.discontinuous or not header.duration:
+            tolerance = _ROUNDING + 1e-15 * np.abs(onsets[timed])
+        else:  # the file says that it is contiguous, so only a shift of a sample counts
+            most = max(
+                (n for i, n in enumerate(header.counts) if i not in header.annotation_signals),
+                default=1,
+            )
+            lateness, tolerance = (
+                np.rint(lateness * max(most, 1) / float(header.duration)),
+                np.array(0.5),
+            )
+        jumps = np.abs(np.diff(lateness, prepend=self._lateness)) > tolerance
+        self._lateness = float(lateness[-1])
+        for index in timed[jumps].tolist():
+            if records[index] < self.records:
+                self._add_break(signal, Break(records[index], exact_onset(index, self.origin)))
+
+    def _add_break(self, signal: int, found: Break) -> None:
+        last = self.breaks[-1]
+        expected = last.start + (found.record - last.record) * self._header.duration
+        message = (
+            f"record {found.record + 1} starts at {short_text(found.start)} s; "
+            f"expected {short_text(expected)} s{' or later' * self._header.discontinuous}"
+        )
+        offset = self._bytes.offset(signal, found.record)
+        if expected - found.start >= 1:
+            self._findings.add(rules.NO_TIMEKEEPING, offset, message)
+            self.records = found.record
+            return
+        if found.start < expected or (self._header.duration and not self._header.discontinuous):
+            self._findings.add(rules.TIMEKEEPING, offset, message)
+        self.breaks.append(found)

@@ -1,0 +1,243 @@
+"""Write a recording as strict EDF+ or BDF+, continuous or not."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import fields as dataclass_fields
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from mfertool.core import carry, limits
+from mfertool.core.channel import Channel
+from mfertool.core.errors import RefusedError
+from mfertool.core.events import SYMBOL_MEANINGS
+from mfertool.core.fitting import MisfitError, Room
+from mfertool.core.interleave import Block, Reader, chunk_ranges, interleave
+from mfertool.core.model import Patient, Recording
+from mfertool.core.numbers import ZERO
+from mfertool.core.packing import INT24
+from mfertool.core.pipeline import pipe
+from mfertool.core.samples import Array
+from mfertool.core.stretches import Stretches
+from mfertool.core.survey import Survey, survey
+from mfertool.core.text import listed
+from mfertool.core.timeline import Signal, flatten, frame_interval, keeps_gaps, snap_annotations
+from mfertool.core.writing import Sheet, WriteJob, WrittenSignal
+from mfertool.formats.edf import identification, signals
+from mfertool.formats.edf.annotation_signal import MOST_TEXT_BYTES, AnnotationSignal
+from mfertool.formats.edf.annotations import TalWriter
+from mfertool.formats.edf.calibration import calibrate
+from mfertool.formats.edf.header import EDF, MAX_RECORD_BYTES, Variant, encode_header
+from mfertool.formats.edf.records import MAX_RECORDS, Demand, choose_record
+
+_EDFLIB_SIGNALS = 640
+
+
+def write(recording: Recording, name: str, job: WriteJob, variant: Variant) -> None:
+    _Writer(recording, job, variant).write(name)
+
+
+class _Writer:
+    def __init__(self, recording: Recording, job: WriteJob, variant: Variant) -> None:
+        self._recording, self._job, self._variant = recording, job, variant
+        self._tracks = recording.channels
+        self._grain = frame_interval(self._tracks)
+        self._origin = Fraction(recording.start.microsecond if recording.start else 0, 10**6)
+        labelled = any(note.symbol in SYMBOL_MEANINGS for note in recording.annotations)
+        self._recording_field = identification.recording_field(recording, wfdb_labels=labelled)
+        parsed = identification.parse_recording(self._recording_field)
+        self._stated = parsed or identification.RecordingField({})
+        self._lists = TalWriter(self._origin, wfdb_labels=self._stated.wfdb_labels)
+        for annotation in recording.annotations:
+            self._lists.add(annotation)
+        self._stretches, self._duration_text = self._plan_records()
+        self._duration = Fraction(self._duration_text)
+
+    def _plan_records(self) -> tuple[Stretches, str]:
+        recording, grain = self._recording, self._grain
+        spans = [(ZERO, recording.duration)]
+        if keeps_gaps(recording, self._job.options.gaps):
+            # The first record must lie at the start, so a leading gap gets one of missing samples.
+            spans = [(ZERO, grain)] * bool(recording.segments[0].start)
+            spans += [(segment.start, segment.end) for segment in recording.segments]
+        grain_samples = sum(int(track.rate * grain) for track in self._tracks)
+        if grain_samples > limits.MAX_FRAME_SAMPLES:
+            raise RefusedError(
+                "the channels' rates have no common record within the limit of "
+                f"{limits.MAX_FRAME_SAMPLES:,} samples. Use --to mfer, or --channels.",
+                "past a limit",
+            )
+        sizes = [len(data) for _, data in self._lists.encoded(MOST_TEXT_BYTES)]
+        demand = Demand(
+            grain,
+            grain_samples * self._variant.width,
+            Stretches(spans, grain, grain).counts,
+            max(track.rate for track in self._tracks),
+            sum(sizes),
+            max(sizes, default=0) + 1000,  # and room for what the writer itself has to say
+        )
+        length = choose_record(demand)
+        return Stretches(spans, grain, length.grains * grain), length.text
+
+    def write(self, name: str) -> None:
+        recording, job, variant = self._recording, self._job, self._variant
+        job.check_time_axis(recording, variant.name)
+        job.note_opaque(recording, variant.name)
+        found = self._flatten()
+        headers, written = self._signal_headers(found)
+        drift = snap_annotations(self._tracks, self._stretches.origin)
+        job.note_drift(drift)
+        for annotation in drift:
+            self._lists.add(annotation)
+        annotations = AnnotationSignal(
+            self._lists, self._stretches, self._origin, self._duration, variant
+        )
+        headers.append(annotations.header)
+        blocks = [self._block(int(h["samples_per_record"])) for h in headers[:-1]]
+        readers = [self._reader(signal.stored) for signal in written]
+        blocks.append(Block(np.dtype(np.uint8), annotations.size))
+        with job.staging.create(name) as file:
+            file.write(encode_header(variant, self._file_header(), headers))
+            pipe(self._records(blocks, [*readers, annotations.read]), file.write)
+        job.sheets.append(Sheet(name, written))
+        if sum(block.size for block in blocks) > MAX_RECORD_BYTES:
+            job.note(
+                f"records have to be larger than the {MAX_RECORD_BYTES:,} bytes that EDF+ advises"
+            )
+        if len(headers) > _EDFLIB_SIGNALS or sum(block.size for block in blocks) > 10**7:
+            job.unreadable_because = "pyedflib cannot open so many signals or so large a record"
+
+    def _flatten(self) -> list[Signal]:
+        job, stretches = self._job, self._stretches
+        lengths = [int(stretches.total * stretches.unit * track.rate) for track in self._tracks]
+        stored = sum(piece.samples.stored for track in self._tracks for _, piece in track.pieces)
+        job.check_fill(sum(lengths), stored)
+        if stored < sum(lengths) and not job.surveyed:
+            raise MisfitError  # the runs of missing samples need room before the first record
+        room = Room.of_bits(self._variant.name, 8 * self._variant.width)._replace(
+            whole_baseline=False
+        )
+        found = [
+            signal
+            for track, length in zip(self._tracks, lengths, strict=True)
+            for signal in flatten(stretches.packed(track), length, room, lossy=job.options.lossy)
+        ]
+        job.check_fill(sum(signal.channel.length for signal in found), stored)
+        if len(found) >= limits.MAX_CHANNELS or stretches.total > MAX_RECORDS:
+            raise RefusedError(
+                f"{len(found):,} signals in {stretches.total:,} records are past the limits of "
+                f"{limits.MAX_CHANNELS - 1:,} and {MAX_RECORDS:,}. Use --to mfer.",
+                "past a limit",
+            )
+        job.note_split([signal.track.label for signal in found if signal.spans], self._variant.name)
+        last = stretches.starts[-1] + stretches.counts[-1] * stretches.unit
+        if last - stretches.end >= self._grain:
+            self._lists.add_end(stretches.end)
+            job.note(
+                "the last record is padded with missing samples; an annotation marks the true end"
+            )
+        return found
+
+    def _signal_headers(
+        self, found: list[Signal]
+    ) -> tuple[list[dict[str, str]], list[WrittenSignal]]:
+        job, name = self._job, self._variant.name
+        surveys: Sequence[Survey | None] = [None] * len(found)
+        if job.surveyed:
+            surveys = survey([signal.channel for signal in found], job.progress)
+        headers, written, carried = [], [], []
+        for number, ((_, channel, spans), seen) in enumerate(zip(found, surveys, strict=True)):
+            stored, unit, stated, error = calibrate(
+                channel, seen, self._variant, lossy=job.options.lossy
+            )
+            count = int(channel.rate * self._stretches.unit)
+            header = signals.text_fields(stored, unit) | dict(
+                zip(signals.LIMIT_FIELDS, stated, strict=True)
+            )
+            headers.append(header | {"samples_per_record": str(count)})
+            native = signals.native_channel(
+                header, stored.samples, count / self._duration, self._recording.device
+            )
+            job.check_rate(channel, native.rate, name)
+            slack = job.check_calibration(stored, error, name) if error else 0.0
+            wanted = replace(stored, label=signals.typed_label(stored))
+            carried.append(carry.channel_fields(wanted, native, signals.stated_text(header)))
+            carried[-1] |= {"spans": spans} if spans else {}
+            written.append(WrittenSignal(header["label"], channel, stored, slack))
+            if seen and stored.missing is not None:
+                self._mark_missing(number, header["label"], count, seen)
+        if missing := [
+            signal.source.label for signal in written if signal.stored.missing is not None
+        ]:
+            job.note(f"missing samples of {listed(missing)} are the digital minimum, and annotated")
+        split = any(signal.spans for signal in found)
+        wanted_recording = replace(
+            self._recording, order=tuple(t.name for t in self._tracks) if split else ()
+        )
+        start = None if self._recording.start == dt.time() else self._recording.start
+        native_recording = Recording((), start, **self._stated.values)
+        for text in carry.metadata_texts(
+            carry.recording_fields(wanted_recording, native_recording), carried
+        ):
+            self._lists.add_text(ZERO, None, text)
+        return headers, written
+
+    def _mark_missing(self, number: int, label: str, per_record: int, seen: Survey) -> None:
+        stretches = self._stretches
+        if not seen.missing_runs:
+            self._lists.add_missing(ZERO, ZERO, number, label)
+            if seen.missing:
+                self._job.note(f"{label} has too many runs of missing samples to annotate each one")
+        for start, stop in seen.missing_runs or ():
+            for index, first, last in stretches.within(
+                Fraction(start, per_record), Fraction(stop, per_record)
+            ):
+                time = stretches.starts[index] + first * stretches.unit
+                self._lists.add_missing(time, (last - first) * stretches.unit, number, label)
+
+    def _file_header(self) -> dict[str, object]:
+        recording, job, name = self._recording, self._job, self._variant.name
+        patient = identification.patient_field(recording.patient)
+        kept = identification.parse_patient(patient) or Patient()
+        wanted = replace(recording.patient, remarks=" ".join(recording.patient.remarks.split()))
+        names = [field.name for field in dataclass_fields(Patient)]
+        if lost := [n.replace("_", " ") for n in names if getattr(kept, n) != getattr(wanted, n)]:
+            job.note(f"{name}'s patient field has no room for all of the patient's {listed(lost)}")
+        if isinstance(recording.start, dt.datetime) and not 1985 <= recording.start.year <= 2084:
+            job.note(
+                f"{name}'s start date covers 1985 to 2084; the true year is in the recording "
+                "field, which only EDF+ readers use"
+            )
+            if recording.start.year < 1970:
+                job.unreadable_because = "pyedflib cannot open a file from before 1970"
+        continuous = len(self._stretches.starts) == 1
+        if not continuous:
+            job.unreadable_because = f"pyedflib cannot open {name}+D"
+        return {
+            "patient": patient,
+            "recording": self._recording_field,
+            **identification.start_fields(recording.start),
+            "reserved": f"{name}+{'C' if continuous else 'D'}",
+            "record_count": self._stretches.total,
+            "record_duration": self._duration_text,
+        }
+
+    def _block(self, samples: int) -> Block:
+        if self._variant is EDF:
+            return Block(np.dtype("<i2"), samples)
+        return Block(np.dtype(np.uint8), 3 * samples)
+
+    def _reader(self, stored: Channel) -> Reader:
+        return stored.samples.read if self._variant is EDF else partial(_read_packed, stored)
+
+    def _records(self, blocks: list[Block], readers: list[Reader]) -> Iterator[memoryview]:
+        total = self._stretches.total
+        for chunk in chunk_ranges(blocks, total):
+            yield interleave(blocks, readers, chunk.start, chunk.stop).reshape(-1).data
+            self._job.progress("Writing", chunk.stop / total)
+
+
+def _read_packed(channel: Channel, start: int, stop: int) -> Array:
+    return INT24.pack(np.ascontiguousarray(channel.samples.read(start // 3, stop // 3), "<i4"))

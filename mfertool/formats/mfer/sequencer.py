@@ -1,0 +1,182 @@
+"""Give each frame and annotation its time, and gather frames into runs."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from mfertool.core import carry
+from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
+from mfertool.core.leads import BEAT_CLASS
+from mfertool.core.numbers import ZERO
+from mfertool.core.storage import SourceFile
+from mfertool.formats.mfer import checks, rules
+from mfertool.formats.mfer.annotations import native_annotation, with_text
+from mfertool.formats.mfer.definitions import Definitions, Layout, Shape
+from mfertool.formats.mfer.elements import Element
+from mfertool.formats.mfer.frames import Geometry, Run, count_repeats, measure_frame
+from mfertool.formats.mfer.values import Order, Timed
+
+# Channels that frames define without a byte of data for them, over the whole file.
+_MAX_EMPTY_CHANNELS = 100_000
+# Frames are skipped in bulk once this many in a row were alike and this short.
+_STREAK, _SHORT_FRAME_BYTES = 3, 1 << 16
+
+
+class Pending(NamedTuple):
+    """An annotation that waits for the definitions which give it a time."""
+
+    offset: int
+    tag: int
+    value: Timed
+    channel: int | None
+    group: int | None
+
+
+class Pointer(NamedTuple):
+    value: int
+    element: Element
+    order: Order
+
+
+class Sequencer:
+    def __init__(self, file: SourceFile, definitions: Definitions, findings: Findings) -> None:
+        self._file, self._definitions, self._findings = file, definitions, findings
+        self.runs: list[Run] = []
+        self.pending: list[Pending] = []
+        self.pointer: Pointer | None = None
+        self.exact_start: Fraction | None = None
+        self.ours = False  # written by mfertool, so that its readings are certain
+        self.frames = 0
+        self.geometry: Geometry | None = None
+        self._origin = ZERO
+        self._cursors = {False: ZERO, True: ZERO}  # a representative beat takes no recording time
+        self._layout: Layout | None = None
+        self._size = -1
+        self._open: dict[Shape, Run] = {}
+        self._run: Run | None = None
+        self._reported: set[str] = set()
+        self._empty_channels = 0
+        self._settled = False
+        self._last_end = self._last_stride = self._streak = 0
+
+    def move_origin(self, origin: Fraction) -> None:
+        """A new start time: later pointers count from it, and the next frame begins at it."""
+        self.before_change()
+        self._origin = self._cursors[False] = self._cursors[True] = origin
+
+    def before_change(self) -> None:
+        """Annotations between a frame and the first change of timing belong to that frame."""
+        if self._settled:
+            self.resolve_annotations()
+            self._settled = False
+
+    def add_frame(self, element: Element, keep: bool) -> None:
+        size = min(element.length or 0, self._file.size - element.start)
+        layout, geometry, run = self._measure(element, size)
+        if size == element.length and not (geometry.regular and size == geometry.expected_size):
+            for rule, message in checks.check_frame(layout, geometry, size):
+                self._findings.add(rule, element.offset, message)
+        beat = layout.shape.waveform_class == BEAT_CLASS
+        start = self._cursors[beat]
+        if self.pointer is not None:
+            start = self._origin + self.pointer.value * layout.root_interval
+        if self.exact_start is not None and abs(self.exact_start - start) <= layout.root_interval:
+            start = self.exact_start
+        end = self._cursors[beat] = start + geometry.span
+        self.frames += 1
+        if not keep or not any(geometry.lengths):
+            self._streak, self._run = 0, run
+        elif run and geometry.regular and run.geometry.regular and run.end == start:
+            run.extents.add(element.start, geometry.expected_size)
+            run.end, self._run = end, run
+        else:
+            run = self._run = self._open[layout.shape] = Run(
+                layout, geometry, element.offset, start, end
+            )
+            run.extents.add(element.start, min(size, geometry.expected_size))
+            self.runs.append(run)
+            self._streak = 0
+        if self.pending:
+            self._streak = 0
+            self.resolve_annotations()
+        self._settled = True
+
+    def _measure(self, element: Element, size: int) -> tuple[Layout, Geometry, Run | None]:
+        """The frame's layout and geometry, and the run that it might continue."""
+        layout, run = self._definitions.layout(), self._run
+        if layout is not self._layout:
+            run = self._open.get(layout.shape)
+            for rule, message in checks.check_layout(layout) if run is None else ():
+                if message not in self._reported:
+                    self._reported.add(message)
+                    self._findings.add(rule, element.offset, message)
+        if layout is not self._layout or size != self._size or self.geometry is None:
+            self._layout, self._size, self.geometry = layout, size, measure_frame(layout, size)
+        self._empty_channels += max(0, len(layout.blocks) - size)
+        if self._empty_channels > _MAX_EMPTY_CHANNELS:
+            message = f"frames define more than the limit of {_MAX_EMPTY_CHANNELS:,} empty channels"
+            raise FaultError(PAST_LIMIT, element.offset, message)
+        return layout, self.geometry, run
+
+    def finish_frame(self, element: Element, quiet: bool) -> int:
+        """Forget the frame's pointer, and return the offset at which the walk should go on.
+
+        Monitors write thousands of frames whose headers differ only in the pointer. After a few
+        `quiet` ones, which said nothing new, the rest are checked in bulk and passed over.
+        """
+        pointer, self.pointer, self.exact_start = self.pointer, None, None
+        begin, end = self._last_end, element.start + (element.length or 0)
+        stride, self._last_end = end - begin, end
+        self._streak = self._streak + 1 if quiet and stride == self._last_stride else 0
+        self._last_stride, run, geometry = stride, self._run, self.geometry
+        if self._streak < _STREAK or stride > _SHORT_FRAME_BYTES or not run or not geometry:
+            return end
+        self._streak, counter = 0, None
+        if pointer is not None and self._layout is not None:
+            increase, width = geometry.span / self._layout.root_interval, pointer.element.length
+            if increase.denominator != 1 or increase >= 2**31 or width not in (1, 2, 4):
+                return end
+            kind = ("<" if pointer.order == "little" else ">") + (
+                "i4" if width == 4 else f"u{width}"
+            )
+            counter = (pointer.element.start - begin, kind, int(increase))
+        # Counted from the frame before, since only a repeated header is sure to change nothing.
+        more = count_repeats(self._file, begin - stride, stride, element.start - begin, counter) - 2
+        if more > 0:
+            run.extents.add(element.start + stride, geometry.expected_size, stride, more)
+            run.end += more * geometry.span
+            self._cursors[run.layout.shape.waveform_class == BEAT_CLASS] = run.end
+            self.frames += more
+            self._last_end += more * stride
+        return self._last_end
+
+    def resolve_annotations(self) -> None:
+        """Time the waiting annotations by the definitions now in force."""
+        run = self._run or (self.runs[-1] if self.runs else None)
+        if run is None:
+            return
+        pending, self.pending = self.pending, []
+        templates = run.layout.templates
+        intervals = {
+            c: self._definitions.interval(c) for c in {None, *(p.channel for p in pending)}
+        }
+        for item, raw in carry.rejoin((item, item.value.text) for item in pending):
+            known = item.channel is not None and item.channel < len(templates)
+            name = templates[item.channel or 0].name if known else None
+            interval = intervals[item.channel]
+            native = native_annotation(item.tag, item.value, interval, name, item.group)
+            if native.time is not None:
+                if self._origin:
+                    native = replace(native, time=native.time + self._origin)
+                if self.frames > 1 or run.start or interval != intervals[None]:
+                    self._unconfirmed_time(item.offset)
+            run.annotations.append((item.offset, with_text(native, raw)))
+
+    def _unconfirmed_time(self, offset: int) -> None:
+        message = (
+            "annotation times are read as counted from the start of the recording, in the "
+            "intervals of the scope they stand in (unconfirmed)"
+        )
+        if not self.ours and message not in self._reported:
+            self._reported.add(message)
+            self._findings.add(rules.UNCONFIRMED, offset, message, clause="ISO 22077-1, B.3.1 c")

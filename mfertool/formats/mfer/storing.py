@@ -1,0 +1,183 @@
+"""How one channel is stored in MFER: its data type, its scale and the definitions that say so."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from mfertool.core import carry, leads
+from mfertool.core.channel import Channel
+from mfertool.core.errors import RefusedError
+from mfertool.core.fitting import Fitted, MisfitError, Room, Scaling, apply_scaling
+from mfertool.core.numbers import ONE, ZERO
+from mfertool.core.samples import DType, Mapped
+from mfertool.core.survey import Survey
+from mfertool.core.text import cut_utf8
+from mfertool.core.units import BASE_UNITS, base_unit, split_unit
+from mfertool.core.writing import WriteJob, WrittenSignal
+from mfertool.formats.mfer.annotations import MAX_TEXT_BYTES
+from mfertool.formats.mfer.channels import ChannelSpec, channel_template, rate_of
+from mfertool.formats.mfer.tags import DATA_TYPES, HERTZ, METRES, SECONDS, STATUS_TYPE
+from mfertool.formats.mfer.values import Coded, SampleValue, Scaled
+
+_TYPE_CODES = {np.dtype(code): n for n, (code, _) in reversed(list(enumerate(DATA_TYPES)))}
+_MAX_LABEL_BYTES, _MAX_FILTERS = 32, 16
+
+
+class StoredChannel(NamedTuple):
+    """`spec` lacks only the block length and byte order, which the frame decides."""
+
+    spec: ChannelSpec
+    signal: WrittenSignal
+
+
+def interval_for(rate: Fraction, per_metre: bool = False) -> Scaled:
+    """An interval, as devices write, unless a frequency is nearer or shorter."""
+    if per_metre:
+        return Scaled.nearest(METRES, 1 / rate)
+    choices = (Scaled.nearest(SECONDS, 1 / rate), Scaled.nearest(HERTZ, rate))
+    return min(choices, key=lambda choice: (abs(rate_of(choice) - rate), choice.mantissa >= 2**15))
+
+
+def _room(dtype: DType, missing: float | None) -> Room:
+    bounds = np.iinfo(dtype)
+    if missing is None:
+        return Room("MFER", dtype, bounds.min, bounds.max, None)
+    if dtype.kind == "u":
+        return Room("MFER", dtype, bounds.min, bounds.max - 1, bounds.max)
+    return Room("MFER", dtype, bounds.min + 1, bounds.max, bounds.min)
+
+
+def _integer_choices(channel: Channel, found: Survey | None) -> Iterator[tuple[Room, Scaling]]:
+    """Ways to store integers, best first: the baseline folded in, else left to MWF_OFF."""
+    sign = ONE if channel.step > 0 else -ONE
+    missing = channel.missing if found is None or found.missing else None
+    codes = ["u2"] if channel.status and channel.step == 1 else []
+    codes += ["i2", "i4", "u4"][channel.samples.dtype.itemsize == 4 and found is None :]
+    for code in codes:
+        yield _room(np.dtype(code), missing), Scaling(Fraction(round(channel.baseline)), sign)
+    if abs(channel.baseline) < 2**31 - 1:
+        yield _room(np.dtype("i4"), missing), Scaling(ZERO, sign)
+
+
+def _as_stored(channel: Channel, found: Survey | None) -> Channel:
+    """The channel in one of MFER's types, with a positive step."""
+    dtype = channel.samples.dtype
+    if channel.floating:
+        if channel.step > 0:
+            return channel
+        return replace(
+            channel,
+            samples=Mapped(np.negative, dtype, channel.samples),
+            step=-channel.step,
+            baseline=-channel.baseline,
+            missing=None if channel.missing is None else -channel.missing,
+        )
+    bits_as_signed = channel.status and channel.step == 1 and dtype != np.uint16
+    if (
+        dtype in _TYPE_CODES
+        and channel.step > 0
+        and not round(channel.baseline)
+        and not bits_as_signed
+    ):
+        return channel
+    for room, scaling in _integer_choices(channel, found):
+        ends = (
+            [(end - scaling.origin) / scaling.divisor for end in (found.low, found.high)]
+            if found and found.count
+            else []
+        )
+        if all(room.low <= end <= room.high for end in ends):
+            return apply_scaling(channel, room, scaling)
+    if found is None or max(-found.low, found.high) > 2**53:
+        raise RefusedError(f"channel {channel.label} needs more than the 53 bits that MFER has.")
+    samples = Mapped(
+        lambda stored: channel.rescaled(stored, channel.step, channel.baseline),
+        np.float64,
+        channel.samples,
+    )
+    return _as_stored(replace(channel, samples=samples, missing=None), found)
+
+
+def _lead(channel: Channel, device: str) -> Coded:
+    code = 0 if channel.lead in leads.FORBIDDEN_LEADS else channel.lead or 0
+    text = channel.label
+    if code in leads.ECG_LEADS:
+        usual = channel.label in (channel.name, f"ECG {channel.name}")
+        text = channel.description or ("" if usual else text)
+    elif code and text == leads.lead_label(code, device):
+        text = ""
+    text = cut_utf8(text, _MAX_LABEL_BYTES).rstrip("\0 ")
+    return Coded(code, text if text.isprintable() and (text or code) else "?")
+
+
+def _sample_value(value: float, dtype: DType) -> SampleValue:
+    with np.errstate(over="ignore"):
+        return SampleValue(np.array(value, dtype.newbyteorder(">")).tobytes(), "big")
+
+
+def _spec(stored: Channel, frame_class: int, device: str) -> ChannelSpec:
+    dtype, (unit, factor) = stored.samples.dtype, split_unit(stored.unit)
+    bits = stored.status and dtype == np.uint16 and stored.step == 1
+    resolution = None
+    if unit in BASE_UNITS and not bits:
+        resolution = Scaled.nearest(BASE_UNITS.index(unit), stored.step * factor)
+    offset = float(-stored.baseline) if stored.floating else -round(stored.baseline)
+    own_class = stored.waveform_class or frame_class
+    if (
+        own_class in leads.PART_2_CLASSES
+        and (unit != "V" or stored.per_metre)
+        and not stored.status
+    ):
+        own_class = 0  # Part 2 allows its classes only volts over time
+    filters = [text.strip() for text in stored.filters if text.isprintable() and text.strip()]
+    return ChannelSpec(
+        data_type=STATUS_TYPE if bits else _TYPE_CODES[dtype],
+        interval=interval_for(stored.rate, stored.per_metre),
+        resolution=resolution,
+        lead=_lead(stored, device),
+        offset=_sample_value(offset, dtype) if offset else None,
+        null=None if stored.missing is None else _sample_value(stored.missing, dtype),
+        skew=stored.skew_ns,
+        waveform_class=own_class,
+        filters=tuple(dict.fromkeys(cut_utf8(text, MAX_TEXT_BYTES).strip() for text in filters))[
+            :_MAX_FILTERS
+        ],
+    )
+
+
+def store_channel(
+    channel: Channel, index: int, found: Survey | None, frame_class: int, device: str, job: WriteJob
+) -> StoredChannel:
+    stored = _as_stored(channel, found)
+    if channel.label == f"ECG {channel.name}":
+        stored = replace(stored, label=channel.name)
+    spec = _spec(stored, frame_class, device)
+    native = channel_template(spec, index, frame_class, device)
+    job.check_rate(channel, native.rate, "MFER")
+    slack = 0.0
+    if spec.resolution is not None:
+        slack = job.check_calibration(stored, _calibration_error(stored, native, found), "MFER")
+    elif base_unit(channel.unit) or not channel.status:
+        unit = f"the unit {channel.unit!r}" if base_unit(channel.unit) else "a channel with no unit"
+        job.note(f"MFER has no code for {unit}; its scale is kept as text, for mfertool alone")
+    if fields := carry.channel_fields(stored, native, spec.stated):
+        spec = spec._replace(carried=carry.attach("", {"channel definition": 1, **fields}))
+    return StoredChannel(spec, WrittenSignal(stored.label, channel, stored, slack))
+
+
+def _calibration_error(stored: Channel, native: Channel, found: Survey | None) -> Fraction:
+    stated = native.in_unit(stored.unit)
+    if (stated.step, stated.baseline) == (stored.step, stored.baseline):
+        return ZERO
+    if found is not None:
+        reach = max(abs(found.low), abs(found.high)) + abs(stored.baseline)
+        samples = stored.samples
+        reach += abs(samples.scaling.origin) if isinstance(samples, Fitted) else 0
+    elif stored.samples.dtype.itemsize > 2:
+        raise MisfitError
+    else:
+        reach = Fraction(2**16)
+    return abs(stated.baseline - stored.baseline) + abs(stated.step / stored.step - 1) * reach

@@ -1,0 +1,74 @@
+"""A header's comments: the patient, notes, and the metadata that WFDB has no field for."""
+
+import contextlib
+import datetime as dt
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from mfertool.core import carry
+from mfertool.core.model import Annotation, Patient
+
+_LINE_BYTES = 250
+_NOTE = Annotation(kind="note")
+_TEXT_FIELDS = {"id": "id", "name": "name", "patient": "remarks"}
+_OWN_LINE = re.compile(r"<(id|name|patient|birth date|age in days)>: (.+)")
+_OWN_AGE_AND_SEX = re.compile(r"(<age>: \d{1,3})? ?(<sex>: [MFO])?")
+# As PhysioNet's databases have them: "<age>: 40 <sex>: F", "age: 81", "Sex: Male".
+_AGE = re.compile(r"(?:^|<)age>?: *(\d{1,3})(?![\d.])", re.IGNORECASE | re.ASCII)
+_SEX = re.compile(r"(?:^|<)sex>?: *(m|f|o|male|female)\b", re.IGNORECASE | re.ASCII)
+
+
+def _patient_fields(comment: str) -> tuple[dict[str, Any], bool]:
+    """What a comment says of the patient, and whether that is all it says."""
+    if own := _OWN_LINE.fullmatch(comment):
+        key, value = own.group(1), carry.detach(own.group(2))[0]
+        if key in _TEXT_FIELDS:
+            return {_TEXT_FIELDS[key]: value}, True
+        with contextlib.suppress(ValueError):
+            if key == "birth date":
+                return {"birth_date": dt.date.fromisoformat(value)}, True
+            return {"age_days": abs(int(value[:6]))}, True
+    fields: dict[str, Any] = {}
+    if age := _AGE.search(comment):
+        fields["age"] = int(age.group(1))
+    if sex := _SEX.search(comment):
+        fields["sex"] = sex.group(1)[0].upper()
+    return fields, bool(fields and _OWN_AGE_AND_SEX.fullmatch(comment))
+
+
+def read_comments(comments: Iterable[str]) -> tuple[Patient, list[Annotation], carry.Metadata]:
+    found: dict[str, Any] = {}
+    notes, metadata = [], carry.Metadata()
+    for _, comment in carry.rejoin((None, comment) for comment in comments):
+        if not comment or metadata.take(comment):
+            continue
+        fields, consumed = _patient_fields(comment)
+        found = found | fields if consumed else fields | found
+        if not consumed:
+            notes.append(carry.restore_annotation(_NOTE, comment))
+    return Patient(**found), notes, metadata
+
+
+def comment_lines(
+    patient: Patient, notes: Sequence[Annotation], metadata: Sequence[str]
+) -> list[str]:
+    texts = [carry.annotation_text(n, _NOTE, one_line=True, always=not n.text) for n in notes]
+    told = read_comments(texts)[0]
+    patient = replace(
+        patient,
+        age=None if told.age == patient.age else patient.age,
+        sex=None if told.sex == patient.sex else patient.sex,
+    )
+    together = {"age": patient.age, "sex": patient.sex}
+    lines = [" ".join(f"<{key}>: {value}" for key, value in together.items() if value is not None)]
+    apart = {key: getattr(patient, name) for key, name in _TEXT_FIELDS.items()}
+    apart |= {"birth date": patient.birth_date, "age in days": patient.age_days}
+    lines += [f"<{k}>: {carry.attach(str(v), {}, one_line=True)}" for k, v in apart.items() if v]
+    return [
+        f"# {piece}"
+        for text in (*lines, *texts, *metadata)
+        if text
+        for piece in carry.split(text, _LINE_BYTES)
+    ]

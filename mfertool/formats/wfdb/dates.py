@@ -1,0 +1,78 @@
+"""The base time and date of a record line, as specified and as people type them."""
+
+import datetime as dt
+import re
+from typing import NamedTuple
+
+from mfertool.core.text import MONTHS
+
+_TIME = re.compile(
+    r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d{1,9}))?(?![\d:])(?: ?([ap])m\b)?",
+    re.IGNORECASE | re.ASCII,
+)
+_SPECIFIED = re.compile(r"[\d:]+(\.\d+)?( \d{1,2}/\d{1,2}/(\d{4}|0+))?", re.ASCII)
+
+
+class Start(NamedTuple):
+    """`remark` says what had to be inferred."""
+
+    value: dt.datetime | dt.time | None
+    as_specified: bool
+    remark: str = ""
+
+
+def parse_start(text: str) -> Start:
+    """Raises ValueError with the cause and the cure. No date is quoted: dates identify people."""
+    specified = bool(_SPECIFIED.fullmatch(text))
+    if re.match(r"\d{1,2}(\.\d{1,9})?( \d+/\d+/\d+)?$", text):
+        text = f"0:{text}"  # seconds alone
+    time, rest = None, text
+    if match := _TIME.search(text):
+        time, rest = _time(match), text[: match.start()].removesuffix("T") + text[match.end() :]
+    rest = rest.strip().removesuffix("Z")
+    if not rest or re.fullmatch("0+/0+/0+", rest):
+        return Start(time, specified)
+    date, remark = _date(rest)
+    return Start(dt.datetime.combine(date, time or dt.time()), specified, remark)
+
+
+def _time(match: re.Match[str]) -> dt.time:
+    hour, minute, second, fraction, half = match.groups()
+    if half and hour is None:
+        hour, minute, second = minute, second, "0"
+    hours = int(hour or 0) % 12 + 12 * (half.lower() == "p") if half else int(hour or 0)
+    try:
+        return dt.time(hours, int(minute), int(second), int((fraction or "").ljust(6, "0")[:6]))
+    except ValueError:
+        raise ValueError("the base time does not exist; expected H:M:S within a day") from None
+
+
+def _date(text: str) -> tuple[dt.date, str]:
+    words = re.findall(r"\d{1,9}|[A-Za-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text), re.ASCII)
+    if len(words) == 1 and len(words[0]) == 8:
+        words = [words[0][:4], words[0][4:6], words[0][6:]]
+    named = [word for word in words if word[:3].upper() in MONTHS]
+    numbers = [word for word in words if word.isdigit()]
+    if len(words) != 3 or len(named) + len(numbers) != 3 or len(named) > 1:
+        raise ValueError("the base time and date cannot be read; expected H:M:S D/M/YYYY")
+    year_first = len(numbers[0]) == 4
+    if not year_first and len(numbers[-1]) != 4:
+        raise ValueError("the base date's year is ambiguous; expected four digits, as D/M/YYYY")
+    year, *rest = map(int, numbers if year_first else reversed(numbers))
+    month, day = (MONTHS.index(named[0][:3].upper()) + 1, rest[0]) if named else rest
+    remark = ""
+    if month > 12 >= day and not year_first:
+        month, day, remark = day, month, "the base date was read as M/D/YYYY; expected D/M/YYYY"
+    try:
+        return dt.date(year, month, day), remark
+    except ValueError:
+        raise ValueError("the base date does not exist; expected D/M/YYYY") from None
+
+
+def start_text(start: dt.datetime | dt.time | None) -> str:
+    if start is None:
+        return ""
+    text = f"{start:%H:%M:%S}" + f".{start.microsecond:06d}".rstrip("0").rstrip(".")
+    if isinstance(start, dt.datetime):
+        text += f" {start.day:02d}/{start.month:02d}/{start.year:04d}"
+    return text

@@ -1,0 +1,133 @@
+"""Find the files of a record without ever leaving its folder unasked."""
+
+import contextlib
+import os
+import re
+import time
+from collections import defaultdict, deque
+from functools import lru_cache
+from pathlib import Path, PureWindowsPath
+
+from mfertool.core.carry import ANNOTATOR_PATTERN
+from mfertool.core.errors import MfertoolError
+from mfertool.core.findings import FaultError, Findings
+from mfertool.core.storage import SourceFile
+from mfertool.formats.wfdb import rules
+from mfertool.formats.wfdb.annotation_file import read_entries
+from mfertool.formats.wfdb.header import NO_FILE, Header, parse_header
+
+# Extensions that are something else, so that a file beside a record is not tried as annotations.
+NOT_ANNOTATORS = frozenset(
+    [
+        "hea",
+        "dat",
+        "mat",
+        "edf",
+        "bdf",
+        "rec",
+        "mwf",
+        "mfer",
+        "mfr",
+        "csv",
+        "tsv",
+        "txt",
+        "md",
+        "json",
+        "jsonl",
+        "xml",
+        "html",
+        "restore",
+        "png",
+        "svg",
+        "pdf",
+        "jpg",
+        "xws",
+        "bak",
+        "zip",
+        "gz",
+        "log",
+        "hea-",
+        "py",
+    ]
+)
+_NETWORK = re.compile(r"[A-Za-z][\w+.-]+:[/\\]|[/\\]{2}")
+_SETTLED_NS = 2 * 10**9
+
+
+def member_path(header: Header, name: str, offset: int, *, allow_outside: bool) -> Path:
+    """The file that `name` in the header refers to. Raises FaultError if it may not be read."""
+    if _NETWORK.match(name) or name == "-" or "\0" in name:
+        message = f"the file name {name!r} is no local file; expected one in the record's folder"
+        raise FaultError(rules.UNSAFE_PATH, offset, message)
+    folder = header.path.parent
+    path = folder / name.replace("\\", "/")
+    plain = not re.search(r"[/\\:]|^\.\.$", name) and not os.path.islink(path)
+    if not plain and not allow_outside:
+        # A header that is a link may have its signals beside its real self.
+        homes = (os.path.realpath(folder), os.path.dirname(os.path.realpath(header.path)))
+        real = Path(os.path.realpath(path))
+        if PureWindowsPath(name).anchor or not any(map(real.is_relative_to, homes)):
+            raise FaultError(
+                rules.UNSAFE_PATH,
+                offset,
+                f"the file name {name!r} leads outside the record's folder; expected one inside. "
+                "--allow-outside permits it",
+            )
+    if not os.path.isfile(path):
+        message = f"the file {name} is missing; expected it beside the header"
+        raise FaultError(rules.MISSING_FILE, offset, message)
+    return path
+
+
+def _list_extensions(folder: Path) -> dict[str, list[str]]:
+    found = defaultdict(list)
+    try:
+        with os.scandir(folder) as entries:
+            for entry in entries:
+                stem, _, extension = entry.name.rpartition(".")
+                if stem and is_annotator(extension):
+                    found[stem].append(extension)
+    except OSError:
+        return {}
+    return dict(found)
+
+
+@lru_cache(maxsize=4)
+def _listed_extensions(folder: Path, changed: int, period: int) -> dict[str, list[str]]:
+    return _list_extensions(folder)
+
+
+def is_annotator(extension: str) -> bool:
+    named = bool(extension and re.fullmatch(ANNOTATOR_PATTERN, extension, re.ASCII))
+    return named and extension.lower() not in NOT_ANNOTATORS
+
+
+def annotators_beside(header: Path) -> list[str]:
+    """The extensions of the files that may be annotation files of this record."""
+    folder, now = header.parent.absolute(), time.time_ns()
+    try:
+        status = folder.stat()
+    except OSError:
+        return []
+    # Listing a large folder for each of its records would take quadratic time. A listing is
+    # reused unless the folder changed so lately that its coarse timestamp may hide a change.
+    if now - status.st_mtime_ns > _SETTLED_NS:
+        listing = _listed_extensions(folder, status.st_mtime_ns, 0)
+    elif status.st_size > 1 << 16:
+        listing = _listed_extensions(folder, status.st_mtime_ns, now // _SETTLED_NS)
+    else:
+        listing = _list_extensions(folder)
+    return sorted(listing.get(header.stem, ()), key=lambda name: (name != "atr", name))
+
+
+def member_names(path: Path) -> set[str]:
+    """The names of the files beside a header that it makes part of its record."""
+    header = parse_header(path, None, Findings(), named=True)
+    names = {signal.file for signal in header.signals if signal.file != NO_FILE}
+    names |= {f"{segment.name}.hea" for segment in header.segments if segment.name != NO_FILE}
+    for extension in annotators_beside(path):
+        with contextlib.suppress(MfertoolError, FaultError):
+            if extension != "atr":  # under another extension it may be a recording of its own
+                deque(read_entries(SourceFile(path.with_suffix(f".{extension}"))), maxlen=0)
+            names.add(f"{path.stem}.{extension}")
+    return names - {path.name}

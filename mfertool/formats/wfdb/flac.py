@@ -1,0 +1,138 @@
+"""FLAC signal files, streamed through soundfile."""
+
+import contextlib
+import io
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from mfertool.core.errors import DataError, system_error
+from mfertool.core.samples import Array
+from mfertool.formats.wfdb.signal_formats import SignalFormat
+
+_SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
+_STATED_RATE = 96000  # what WFDB asks for, whatever the true rate
+
+
+class FlacStream:
+    """A FLAC file read as plain interleaved samples."""
+
+    def __init__(self, path: Path, signal_format: SignalFormat) -> None:
+        self._path, self._dtype = path, signal_format.dtype
+        with self._open() as sound:
+            bits = {name: bits for bits, name in _SUBTYPES.items()}.get(sound.subtype, 99)
+            self.fits = sound.format == "FLAC" and bits <= signal_format.bits
+            self.channels, self.frames = int(sound.channels), int(sound.frames)
+        # soundfile scales every width to the full range of the type that is asked for.
+        self._shift = 8 * self._dtype.itemsize - bits
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[Any]:
+        import soundfile
+
+        try:
+            with open(self._path, "rb", buffering=0) as file:
+                # Anything else would go to libsndfile's parsers of other formats.
+                if file.read(4) != b"fLaC":
+                    raise self._damaged("it does not begin with fLaC")
+            with soundfile.SoundFile(_native_name(self._path)) as sound:
+                yield sound
+        except soundfile.SoundFileError as error:
+            raise self._damaged(getattr(error, "error_string", str(error)).rstrip(".")) from error
+        except OSError as error:
+            raise system_error(error, self._path, "read") from error
+
+    def _damaged(self, reason: str) -> DataError:
+        return DataError(
+            f"the FLAC stream cannot be decoded ({reason}). Restore it from a backup.",
+            "wfdb-bad-flac",
+            path=self._path,
+        )
+
+    def readable_frames(self) -> int:
+        """The stated length is no proof: find how far the stream can really be read."""
+        if self._can_read(self.frames - 1):
+            return self.frames
+        readable, beyond = 0, self.frames
+        while beyond - readable > 1:
+            middle = (readable + beyond) // 2
+            readable, beyond = (
+                (middle, beyond) if self._can_read(middle - 1) else (readable, middle)
+            )
+        return readable
+
+    def _can_read(self, frame: int) -> bool:
+        try:
+            self._frames(frame, 1)
+        except DataError:
+            return False
+        return True
+
+    def _frames(self, first: int, count: int) -> Array:
+        with self._open() as sound:
+            if first:
+                sound.seek(first)
+            values: Array = sound.read(count, self._dtype.name)
+        if len(values) != count:
+            raise self._damaged("it ends early")
+        return values
+
+    def read(self, offset: int, size: int) -> Array:
+        width = self.channels * self._dtype.itemsize
+        values = self._frames(offset // width, size // width).reshape(-1)
+        return (values >> self._shift if self._shift else values).view(np.uint8)
+
+
+def _native_name(path: Path) -> str | bytes:
+
+    return str(path) if os.name == "nt" else os.fsencode(path)
+
+
+class _KeepsErrors(io.RawIOBase):
+    """An exception cannot cross libsndfile, which also ignores a failed last write."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.error: BaseException | None = None
+
+    def _guarded(self, call: Callable[..., int], *arguments: Any) -> int:
+        try:
+            return call(*arguments) if self.error is None else 0
+        except BaseException as error:
+            self.error = error
+            return 0
+
+    def write(self, data: Any) -> int:
+        self._guarded(self._file.write, data)
+        return len(data)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._guarded(self._file.seek, offset, whence)
+
+    def tell(self) -> int:
+        return self._guarded(self._file.tell)
+
+
+@contextlib.contextmanager
+def flac_writer(
+    file: BinaryIO, signal_format: SignalFormat, channels: int
+) -> Iterator[Callable[[Array], None]]:
+    """A function that appends interleaved samples to `file` as FLAC."""
+    import soundfile
+
+    guarded = _KeepsErrors(file)
+    shift = 8 * signal_format.dtype.itemsize - signal_format.bits
+    subtype = _SUBTYPES[signal_format.bits]
+    with soundfile.SoundFile(guarded, "w", _STATED_RATE, channels, subtype, format="FLAC") as sound:
+
+        def append(values: Array) -> None:
+            sound.buffer_write((values << shift if shift else values).data, values.dtype.name)
+            if guarded.error:
+                raise guarded.error
+
+        yield append
+    if guarded.error:
+        raise guarded.error

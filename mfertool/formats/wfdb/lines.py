@@ -1,0 +1,72 @@
+"""A header's bytes as lines and words with their offsets, however the file was saved."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from mfertool.core.text import decode_undeclared
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_GUESSES = {"Shift_JIS": "cp932", "Latin-1": "latin-1"}
+_LINE = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|\Z)")
+_PADDING = " \t\0\x1a\ufeff\u00a0\u3000"
+_RECORD_LINE = re.compile(r"[^\s#\x00-\x1f]+\s+\d+(\s+[+.\d][^\x00-\x08\x0e-\x1f]*)?\s*")
+
+
+class Line(NamedTuple):
+    offset: int
+    text: str
+    codec: str
+
+    def offset_of(self, column: int) -> int:
+        return self.offset + len(self.text[:column].encode(self.codec, "replace"))
+
+    @property
+    def comment(self) -> bool:
+        return self.text.startswith("#")
+
+
+class HeaderText(NamedTuple):
+    """`mark` is the length of the byte-order mark, and `guess` names a guessed character set."""
+
+    text: str
+    codec: str
+    mark: int = 0
+    guess: str | None = None
+
+    def lines(self) -> Iterator[Line]:
+        """The lines that are not blank, trimmed."""
+        offset = self.mark
+        for match in _LINE.finditer(self.text):
+            whole = Line(offset, match.group(), self.codec)
+            if text := match.group(1).strip(_PADDING).strip():
+                yield Line(whole.offset_of(whole.text.index(text)), text, self.codec)
+            offset = whole.offset_of(len(whole.text))
+
+
+def decode_header(raw: bytes, encoding: str | None) -> HeaderText:
+    for mark, codec in _MARKS.items():
+        if raw.startswith(mark):
+            return HeaderText(raw[len(mark) :].decode(codec, "replace"), codec, len(mark))
+    for codec, pattern in (("utf-16-le", rb"([^\0]\0){2}"), ("utf-16-be", rb"(\0[^\0]){2}")):
+        if re.match(pattern, raw):
+            return HeaderText(raw.decode(codec, "replace"), codec)
+    text, guess = decode_undeclared(raw, encoding)
+    return HeaderText(text, _GUESSES.get(guess or "", encoding or "utf-8"), 0, guess)
+
+
+def is_header(head: bytes, named_so: bool) -> bool:
+    """Whether text that begins so is a header. Without the extension, a second line must fit too."""
+    lines = (line.text for line in decode_header(head, None).lines() if not line.comment)
+    first, second = next(lines, ""), next(lines, "")
+    if not _RECORD_LINE.fullmatch(first):
+        return named_so and bool(re.match(r"\S+\s+\d+\s|\S+\s+\d", first)) and "\0" not in first
+    segmented = re.match(r"[\w-]+/\d+\s", first) and re.fullmatch(r"[\w~-]+\s+\d+", second)
+    return named_so or bool(segmented or re.match(r"\S+\.[A-Za-z]\w*\s+\d+\S*\s+\S", second))

@@ -1,0 +1,346 @@
+"""Write a recording as a WFDB record that the wfdb package and the C library read rightly."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import groupby
+from typing import NamedTuple
+
+from mfertool.core import carry, limits
+from mfertool.core.channel import Channel
+from mfertool.core.errors import RefusedError
+from mfertool.core.fitting import MisfitError, Scaling, apply_scaling, choose_scaling, exact_scaling
+from mfertool.core.model import Patient, Recording
+from mfertool.core.numbers import magnitude, parse_decimal, significant_text, unrounded
+from mfertool.core.survey import survey
+from mfertool.core.text import to_ascii
+from mfertool.core.timeline import (
+    Signal,
+    flatten,
+    frame_interval,
+    frames_to_cover,
+    keeps_gaps,
+    on_common_step,
+    snap_annotations,
+)
+from mfertool.core.track import Track
+from mfertool.core.units import base_unit, usual_spelling
+from mfertool.core.writing import Sheet, WriteJob, WrittenSignal
+from mfertool.formats.wfdb.annotations import annotation_files
+from mfertool.formats.wfdb.comments import comment_lines
+from mfertool.formats.wfdb.dates import start_text
+from mfertool.formats.wfdb.header import NO_FILE, SignalLine
+from mfertool.formats.wfdb.reader import signal_names, stated_text
+from mfertool.formats.wfdb.signal_formats import FLAC_CHANNELS, SIGNAL_FORMATS, SignalFormat
+from mfertool.formats.wfdb.signal_writer import write_signal_file
+from mfertool.formats.wfdb.signals import ASSUMED_GAIN, as_short, native_channel
+
+_MAX_LABEL, _MAX_UNIT = 60, 40
+
+
+class _Stretch(NamedTuple):
+    """Frames that become one segment, with each track's pieces there, timed from its start."""
+
+    first: int
+    frames: int
+    tracks: dict[Track, Track]
+
+
+def write(recording: Recording, name: str, job: WriteJob, formats: Sequence[int]) -> None:
+    """`name` ends in .hea. The first of `formats` that holds the samples exactly is used."""
+    _Writer(recording, job, [SIGNAL_FORMATS[n] for n in formats]).write(name.removesuffix(".hea"))
+
+
+def signal_label(channel: Channel) -> str:
+    bare = channel.name if channel.label == f"ECG {channel.name}" else channel.label
+    return to_ascii(bare)[:_MAX_LABEL].strip() or "signal"
+
+
+def signal_unit(unit: str) -> str:
+    if base_unit(unit) == "V":
+        return "mV"
+    return re.sub(r"[^\w^?%/-]+", "_", to_ascii(usual_spelling(unit)))[:_MAX_UNIT] or "NU"
+
+
+def _gain_text(channel: Channel) -> str:
+    gain = 1 / channel.step
+    if not channel.calibrated and gain == ASSUMED_GAIN:
+        return "0"
+    power = magnitude(gain)
+    text = significant_text(gain)
+    if abs(power) > 20:
+        text = f"{significant_text(gain / Fraction(10) ** power)}e{power}"
+    if parse_decimal(text) is None or abs(channel.baseline) >= 2**31:
+        raise RefusedError(
+            f"the gain or baseline of channel {channel.label} is beyond what a WFDB header can "
+            "state. Use --to mfer."
+        )
+    return text
+
+
+class _Writer:
+    def __init__(self, recording: Recording, job: WriteJob, formats: list[SignalFormat]) -> None:
+        self._recording, self._job, self._formats = recording, job, formats
+        self._tracks = recording.channels
+        self._interval = frame_interval(self._tracks)
+        self._rate_text = significant_text(1 / self._interval)
+        self._rate = unrounded(self._rate_text)
+        self._frames = frames_to_cover(self._tracks, self._interval)
+        self._per_frame = {track: int(track.rate * self._interval) for track in self._tracks}
+        self._total = self._done = 0
+
+    def write(self, name: str) -> None:
+        recording, job = self._recording, self._job
+        job.check_time_axis(recording, "WFDB")
+        job.note_opaque(recording, "WFDB")
+        too_slow = self._rate < limits.MIN_RATE
+        if sum(self._per_frame.values()) > limits.MAX_FRAME_SAMPLES or too_slow:
+            raise RefusedError(
+                "the channels' rates have no common frame within the limit of "
+                f"{limits.MAX_FRAME_SAMPLES:,} samples. Use --to mfer, or --channels.",
+                "past a limit",
+            )
+        drift = snap_annotations(self._tracks)
+        job.note_drift(drift)
+        stretches = self._stretches()
+        self._total = sum(s.frames * self._per_frame[t] for s in stretches for t in s.tracks)
+        job.check_fill(
+            self._total, sum(p.samples.stored for t in self._tracks for _, p in t.pieces)
+        )
+        if len(stretches) == 1 and stretches[0].first == 0:
+            lines, body, fields = self._signals(name, stretches[0], None)
+            title = name
+        else:
+            lines, body = self._segments(name, stretches)
+            title, fields = f"{name}/{len(body)}", []
+        annotations = (*recording.annotations, *drift)
+        files = annotation_files(
+            annotations, recording.custom_labels, self._rate, signal_names(lines)
+        )
+        for extension, content in files:
+            with job.staging.create(f"{name}.{extension}") as file:
+                file.writelines(content)
+        native = Recording(
+            (),
+            recording.start,
+            counter=recording.counter,
+            custom_labels=recording.custom_labels,
+            order=recording.order,
+        )
+        metadata = carry.metadata_texts(carry.recording_fields(recording, native), fields)
+        notes = [annotation for annotation in annotations if annotation.time is None]
+        rate = self._rate_text + (f"/{recording.counter}" if recording.counter else "")
+        first = f"{title} {len(lines)} {rate} {self._frames} {start_text(recording.start)}"
+        self._header(
+            name, [first.strip(), *body, *comment_lines(recording.patient, notes, metadata)]
+        )
+
+    def _header(self, name: str, lines: list[str]) -> None:
+        text = "".join(f"{line}\n" for line in lines).encode()
+        if len(text) > limits.MAX_HEADER_BYTES:
+            raise RefusedError(
+                f"the header would be past the limit of {limits.MAX_HEADER_BYTES:,} bytes. "
+                "Use --to mfer.",
+                "past a limit",
+            )
+        with self._job.staging.create(f"{name}.hea") as file:
+            file.write(text)
+
+    def _stretches(self) -> list[_Stretch]:
+        """The whole record as one stretch, unless gaps or changes of gain call for segments."""
+        whole = [_Stretch(0, self._frames, {track: track for track in self._tracks})]
+        gaps, room = self._job.options.gaps, self._formats[0].room
+        if gaps == "fill" or (
+            len(self._recording.segments) == 1 and not self._tracks[0].placed[0][0]
+        ):
+            return whole
+        if gaps == "auto" and not keeps_gaps(self._recording, gaps):
+            total = self._frames * sum(self._per_frame.values())
+            stored = sum(piece.length for track in self._tracks for _, piece in track.pieces)
+            if not limits.fill_excess(total, stored) and all(
+                track.uniform or on_common_step(track, track.length, room) for track in self._tracks
+            ):
+                return whole
+        spans = sorted(
+            (index // per_frame, -(-(index + piece.length) // per_frame), number, position)
+            for number, (track, per_frame) in enumerate(self._per_frame.items())
+            for position, (index, piece) in enumerate(track.placed)
+        )
+        groups: list[tuple[int, int, list[tuple[int, int]]]] = []
+        for first, last, number, position in spans:
+            if not groups or first >= groups[-1][1]:
+                groups.append((first, last, []))
+            groups[-1] = (groups[-1][0], max(last, groups[-1][1]), groups[-1][2])
+            groups[-1][2].append((number, position))
+        return [self._stretch(first, last, sorted(members)) for first, last, members in groups]
+
+    def _stretch(self, first: int, last: int, members: list[tuple[int, int]]) -> _Stretch:
+        tracks = {}
+        for number, own in groupby(members, key=lambda member: member[0]):
+            track = self._tracks[number]
+            origin = first * self._per_frame[track]
+            placed = [track.placed[position] for _, position in own]
+            tracks[track] = Track(
+                [((index - origin) / track.rate, piece) for index, piece in placed]
+            )
+        return _Stretch(first, last - first, tracks)
+
+    def _segments(self, name: str, stretches: list[_Stretch]) -> tuple[list[SignalLine], list[str]]:
+        """Write the segments and the layout; return the layout's signals and the segment lines."""
+        labels = _Labels()
+        for track in self._tracks:
+            labels.of(track, 0)
+        layout: dict[str, SignalLine] = {}
+        body, position = [f"{name}_layout 0"], 0
+        for number, stretch in enumerate(stretches, 1):
+            if stretch.first > position:
+                body.append(f"{NO_FILE} {stretch.first - position}")
+            segment, position = f"{name}_seg{number:04d}", stretch.first + stretch.frames
+            lines, texts, fields = self._signals(segment, stretch, labels)
+            first = f"{segment} {len(lines)} {self._rate_text} {stretch.frames}"
+            comments = comment_lines(Patient(), (), carry.metadata_texts({}, fields))
+            self._header(segment, [first, *texts, *comments])
+            body.append(f"{segment} {stretch.frames}")
+            for line in lines:  # the C library rescales to the layout, so that gets the finest step
+                layout[line.label] = max(
+                    layout.get(line.label, line), line, key=lambda s: abs(s.gain)
+                )
+        lines = [
+            layout[label]._replace(file=NO_FILE, format=0, initial_value=0, checksum=0)
+            for label in labels.given.values()
+        ]
+        first = f"{name}_layout {len(lines)} {self._rate_text} 0"
+        self._header(f"{name}_layout", [first, *map(_line_text, lines)])
+        return lines, body
+
+    def _signals(
+        self, name: str, stretch: _Stretch, labels: "_Labels | None"
+    ) -> tuple[list[SignalLine], list[str], list[carry.Fields]]:
+        """Write one segment's signal files; return its lines, their text and what they lack."""
+        job = self._job
+        signals: list[Signal] = []
+        names = []
+        for track, local in stretch.tracks.items():
+            length = stretch.frames * self._per_frame[track]
+            found = flatten(local, length, self._formats[0].room, lossy=job.options.lossy)
+            names += [
+                labels.of(track, n) if labels else signal_label(track.first)
+                for n in range(len(found))
+            ]
+            signals += found
+        job.note_split([signal.track.label for signal in signals if signal.spans], "WFDB")
+        signal_format, stored = self._fit([signal.channel for signal in signals])
+        lines, fields, written = [], [], []
+        groups = _file_groups(stored, signal_format)
+        for number, group in enumerate(groups, 1):
+            file_name = f"{name}.dat" if len(groups) == 1 else f"{name}_sig{number}.dat"
+            with job.staging.create(file_name) as file:
+                channels = [stored[index] for index in group]
+                tallies = write_signal_file(
+                    file, channels, stretch.frames, signal_format, self._advance
+                )
+            for index, tally in zip(group, tallies, strict=True):
+                line = self._line(stored[index], names[index], file_name, signal_format)
+                lines.append(
+                    line._replace(initial_value=tally.initial, checksum=as_short(tally.total))
+                )
+                own, slack = self._carried(stored[index], line)
+                fields.append(
+                    own | ({"spans": signals[index].spans} if signals[index].spans else {})
+                )
+                written.append(
+                    WrittenSignal(line.label, signals[index].channel, stored[index], slack)
+                )
+        job.sheets.append(Sheet(f"{name}.hea", written))
+        if signal_format.differences or (
+            signal_format.number == 61 and len(set(self._per_frame.values())) > 1
+        ):
+            job.unreadable_because = f"wfdb misreads ranges of format {signal_format.number}"
+        return lines, list(map(_line_text, lines)), fields
+
+    def _advance(self, samples: int) -> None:
+        self._done += samples
+        self._job.progress("Writing", min(1.0, self._done / self._total))
+
+    def _fit(self, channels: list[Channel]) -> tuple[SignalFormat, list[Channel]]:
+        job, chosen = self._job, self._formats[0]
+        if not job.surveyed:
+            if any(channel.floating for channel in channels):
+                raise MisfitError
+            return chosen, [apply_scaling(channel, chosen.room, Scaling()) for channel in channels]
+        pairs = list(
+            zip(channels, survey(channels, job.progress, slew=chosen.differences), strict=True)
+        )
+        for chosen in self._formats:
+            if all(exact_scaling(channel, found, chosen.room) for channel, found in pairs):
+                break
+        room = chosen.room
+        ways = ["--to mfer"] if chosen.number == 32 else ["a wider format such as --to wfdb"]
+        return chosen, [
+            apply_scaling(
+                c, room, choose_scaling(c, found, room, lossy=job.options.lossy, ways_out=ways)
+            )
+            for c, found in pairs
+        ]
+
+    def _line(self, stored: Channel, label: str, file: str, form: SignalFormat) -> SignalLine:
+        unit = signal_unit(stored.unit)
+        gain, baseline = _gain_text(stored.in_unit(unit)), round(stored.baseline)
+        return SignalLine(
+            0,
+            file,
+            form.number,
+            int(stored.rate * self._interval),
+            gain=unrounded(gain),
+            baseline=Fraction(baseline),
+            unit=unit,
+            scale_text=f"{gain}({baseline})/{unit}",
+            adc_bits=form.bits,
+            label=label,
+        )
+
+    def _carried(self, stored: Channel, line: SignalLine) -> tuple[carry.Fields, float]:
+        """What the signal line cannot say, and how far off its calibration is."""
+        native = native_channel(line, stored.samples, self._rate, self._recording.device)
+        self._job.check_rate(stored, native.rate, "WFDB")
+        error = abs(stored.baseline - native.baseline)
+        slack = self._job.check_calibration(stored, error, "WFDB") if error else 0.0
+        if stored.label == f"ECG {stored.name}":
+            stored = replace(stored, label=stored.name)
+        return carry.channel_fields(stored, native, stated_text(line)), slack
+
+
+class _Labels:
+    """Segments are matched by label, so there each signal needs one of its own."""
+
+    def __init__(self) -> None:
+        self.given: dict[tuple[Track, int], str] = {}
+        self._counts: Counter[str] = Counter()
+
+    def of(self, track: Track, index: int) -> str:
+        if (track, index) not in self.given:
+            label = signal_label(track.first)
+            while self._counts[label]:
+                self._counts[label] += 1
+                label = f"{label} #{self._counts[label]}"
+            self._counts[label] = 1
+            self.given[track, index] = label
+        return self.given[track, index]
+
+
+def _file_groups(channels: list[Channel], signal_format: SignalFormat) -> list[list[int]]:
+    """One file for all, but FLAC takes at most eight neighbours of one rate."""
+    if not signal_format.flac:
+        return [list(range(len(channels)))]
+    runs = [list(run) for _, run in groupby(range(len(channels)), key=lambda n: channels[n].rate)]
+    return [
+        run[at : at + FLAC_CHANNELS] for run in runs for at in range(0, len(run), FLAC_CHANNELS)
+    ]
+
+
+def _line_text(line: SignalLine) -> str:
+    storage = f"{line.format}x{line.per_frame}" if line.per_frame > 1 else line.format
+    numbers = f"{line.adc_bits} 0 {line.initial_value} {line.checksum} 0"
+    return f"{line.file} {storage} {line.scale_text} {numbers} {line.label}"
