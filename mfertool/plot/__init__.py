@@ -1,0 +1,1 @@
+"""Pictures of recordings: the ECG page and strip charts."""

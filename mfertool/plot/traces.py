@@ -1,0 +1,63 @@
+"""Turn any number of samples into a bounded number of points to draw."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mfertool.core.samples import Array
+from mfertool.core.survey import Progress, no_progress
+from mfertool.core.track import Track, in_step
+
+_COLUMNS = 2000
+
+
+class Trace(NamedTuple):
+    """Times in seconds, with the lowest and highest value at each; NaN where there is none."""
+
+    times: Array
+    low: Array
+    high: Array
+    envelope: bool
+
+
+def traces(
+    tracks: Sequence[Track], start: float, stop: float, progress: Progress = no_progress
+) -> list[Trace]:
+    """Every sample if there are few, else the extremes in each column of the page."""
+    ranges = [
+        (int(np.ceil(start * float(t.rate) - 1e-9)), int(np.ceil(stop * float(t.rate) - 1e-9)))
+        for t in tracks
+    ]
+    sizes = [
+        1 if last - first <= 5 * _COLUMNS else -((first - last) // _COLUMNS)
+        for first, last in ranges
+    ]
+    counts = [-((first - last) // size) for (first, last), size in zip(ranges, sizes, strict=True)]
+    lows, highs = ([np.full(count, np.nan) for count in counts] for _ in range(2))
+    spans = [
+        [(max(a, first), min(b, last)) for a, b in track.spans() if a < last and b > first]
+        for track, (first, last) in zip(tracks, ranges, strict=True)
+    ]
+    total, done = sum(b - a for each in spans for a, b in each), 0
+    for index, low, high in in_step([track.rate for track in tracks], spans):
+        values, size, at = tracks[index].physical(low, high), sizes[index], low - ranges[index][0]
+        values[np.isinf(values)] = np.nan
+        first, within = divmod(at, size)
+        edges = [0, *range(size - within, len(values), size)]
+        columns = slice(first, first + len(edges))
+        lows[index][columns] = np.fmin(lows[index][columns], np.fmin.reduceat(values, edges))
+        highs[index][columns] = np.fmax(highs[index][columns], np.fmax.reduceat(values, edges))
+        done += high - low
+        progress("Drawing", done / total)
+    return [
+        Trace(
+            (float(first) + (np.arange(len(low)) + 0.5) * size - 0.5) / float(track.rate),
+            low,
+            high,
+            size > 1,
+        )
+        for track, (first, _), size, low, high in zip(
+            tracks, ranges, sizes, lows, highs, strict=True
+        )
+    ]

@@ -1,0 +1,1 @@
+"""Lazy changes to a recording: each takes one and gives one."""

@@ -1,0 +1,152 @@
+"""Build a recording anew from a list of what may stay. Whatever is not on it cannot get out."""
+
+import datetime as dt
+import re
+from dataclasses import replace
+
+from mfertool.core import leads
+from mfertool.core.channel import DERIVED_PREFIX, Channel
+from mfertool.core.events import SYMBOL_MEANINGS
+from mfertool.core.model import Annotation, CustomLabel, Patient, Recording, Segment
+from mfertool.core.units import BASE_UNITS, base_unit
+
+MAX_AGE = 90
+
+_SIGNAL_WORDS = """
+    ecg ekg eeg eog erg emg meg mcg ep ppg pleth resp respiration imp temp sao2 spo2 co2 etco2 o2
+    abp art bp nibp pap cvp icp pcg hr pr rr pulse flow airflow nasal oral oro thorax thor chest
+    abdomen abdo abd effort snore sound light position pos body chin leg left right submental
+    horizontal vertical loc roc ref avg lead ml mlii mliii mcl v x y z acc status event marker
+    trigger trig ch sig signal channel dc exg aux code pressure
+"""
+_WORDS = frozenset(_SIGNAL_WORDS.split()) | {
+    word.lower()
+    for table in (
+        leads.ECG_LEADS,
+        leads.FORBIDDEN_LEADS,
+        leads.MONITOR_LEADS,
+        leads.NIHON_KOHDEN_LEADS,
+    )
+    for name in table.values()
+    for word in re.split("[ -]", name)
+}
+_ELECTRODE = re.compile(r"(fp|af|fc|ft|cp|tp|po|[a-hm-pt])(z|\d{1,3})|[lr]|\d{1,2}")
+_UNITS = frozenset(
+    (*BASE_UNITS, "", "degF", "K", "s", "ms", "Hz", "deg", "rad", "g", "m", "mm", "Boolean")
+)
+_FILTER = re.compile(r"(HPF|LPF|BEF|BPF) *= *\d{1,4}(\.\d{1,4})?")
+_NUMBER = re.compile(r"[+-]?\d{1,5}(\.\d{1,6})?")
+_DERIVATION = re.compile(DERIVED_PREFIX + "I{1,3} and I{1,3}")
+_RHYTHMS = "AB AFIB AFL B BII IVR N NOD P PREX SBR SVTA T VF VFL VT ASYS"
+_STANDARD_TEXTS = frozenset(
+    [f"({rhythm}" for rhythm in _RHYTHMS.split()]
+    + [
+        f"Sleep stage {stage}"
+        for stage in ("W", "R", "N", "N1", "N2", "N3", "1", "2", "3", "4", "?")
+    ]
+    + ["Lights off", "Lights on", "Movement time"]
+)
+_ANNOTATORS = re.compile(r"|ari|ecg|man|qrs[a-z]?|[gswx]qrs[hl]?|wabp|st|apn|pu[01]?|q[12]c")
+
+
+def anonymize(recording: Recording) -> Recording:
+    """Keep the samples and their timing, sex, age up to 90, and coded events. Nothing else."""
+    labels: dict[str, str] = {}
+    for number, track in enumerate(recording.channels, 1):
+        for _, piece in track.pieces:
+            labels.setdefault(piece.label, _label(piece, number))
+    segments = tuple(
+        Segment(start, tuple(_channel(channel, labels[channel.label]) for channel in channels))
+        for start, channels in recording.segments
+    )
+    names = {t.name: _channel(t.first, labels[t.label]).name for t in recording.channels}
+    annotators = {
+        name: name if _ANNOTATORS.fullmatch(name) else f"ann{number}"
+        for number, name in enumerate(dict.fromkeys(a.annotator for a in recording.annotations), 1)
+    }
+    kept = (_annotation(annotation, names, annotators) for annotation in recording.annotations)
+    return Recording(
+        segments,
+        patient=Patient(sex=recording.patient.sex, age=_age(recording)),
+        annotations=tuple(filter(None, kept)),
+        waveform_class=recording.waveform_class,
+        custom_labels=tuple(
+            CustomLabel(annotators[label.annotator], label.code, label.symbol, label.symbol)
+            for label in recording.custom_labels
+            if len(label.symbol) == 1 and label.annotator in annotators
+        ),
+        order=tuple(names[name] for name in recording.order if name in names),
+        parts=tuple(map(anonymize, recording.parts)),
+        format=recording.format,
+        files=recording.files,
+        findings=recording.findings,
+    )
+
+
+def _age(recording: Recording) -> int | None:
+    age, born, start = recording.patient.age, recording.patient.birth_date, recording.start
+    if age is None and born and isinstance(start, dt.datetime) and born <= start.date():
+        age = start.year - born.year - ((start.month, start.day) < (born.month, born.day))
+    return None if age is None else min(age, MAX_AGE)
+
+
+def _is_signal_name(label: str) -> bool:
+    words = [word for word in re.split(r"[ _.:/()-]+", label.lower()) if word]
+    numbers = sum(word.isdigit() for word in words)
+    return (
+        0 < len(words) <= 4
+        and numbers <= 1
+        and all(
+            word in _WORDS or re.sub(r"\d{1,2}$", "", word) in _WORDS or _ELECTRODE.fullmatch(word)
+            for word in words
+        )
+    )
+
+
+def _label(channel: Channel, number: int) -> str:
+    if _is_signal_name(channel.label):
+        return channel.label
+    return leads.lead_label(channel.lead) if channel.lead else f"ch{number}"
+
+
+def _channel(channel: Channel, label: str) -> Channel:
+    filters = (match.group() for text in channel.filters if (match := _FILTER.match(text)))
+    return Channel(
+        label,
+        channel.samples,
+        channel.rate,
+        channel.step,
+        channel.baseline,
+        channel.unit if base_unit(channel.unit) in _UNITS else "",
+        channel.missing,
+        channel.lead,
+        status=channel.status,
+        calibrated=channel.calibrated,
+        filters=tuple(filters),
+        transducer=channel.transducer if _DERIVATION.fullmatch(channel.transducer) else "",
+        skew_ns=channel.skew_ns,
+        per_metre=channel.per_metre,
+        waveform_class=channel.waveform_class,
+        limits=channel.limits,
+    )
+
+
+def _annotation(
+    annotation: Annotation, names: dict[str, str], annotators: dict[str, str]
+) -> Annotation | None:
+    text, symbol = annotation.text, annotation.symbol
+    value, _, unit = text.partition("^")
+    if annotation.kind == "measurement" and annotation.code and _NUMBER.fullmatch(value):
+        text = text if base_unit(unit) in _UNITS else value
+    elif annotation.kind == "drift":
+        text = text if re.fullmatch(r"-?\d{1,7}(\.\d+)?", text) else ""
+    elif text not in _STANDARD_TEXTS:
+        text = ""
+    if symbol == '"' or not (
+        len(symbol) == 1 or symbol in SYMBOL_MEANINGS or re.fullmatch(r"\[\d\d\]", symbol)
+    ):
+        symbol = ""
+    if annotation.kind == "note" or not (text or symbol or annotation.code not in (0, 0xFFFF)):
+        return None
+    channel, annotator = names.get(annotation.channel or ""), annotators[annotation.annotator]
+    return replace(annotation, text=text, symbol=symbol, channel=channel, annotator=annotator)

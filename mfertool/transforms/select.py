@@ -1,0 +1,171 @@
+"""Choose channels and a stretch of time."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from mfertool.core.errors import UsageError
+from mfertool.core.leads import BEAT_CLASS
+from mfertool.core.model import Annotation, Recording, Segment
+from mfertool.core.numbers import ZERO, exact, parse_decimal, short_text
+from mfertool.core.timeline import frame_interval, tidy
+from mfertool.core.track import Track
+
+Seconds = float | Fraction | str
+
+
+def parse_seconds(value: Seconds) -> Fraction:
+    """Seconds as a number, or as MM:SS or HH:MM:SS with an optional fraction."""
+    seconds = None
+    if not isinstance(value, str):
+        seconds = exact(value) if math.isfinite(value) else None
+    elif match := re.fullmatch(
+        r"(?:(\d{1,9}):([0-5]?\d)|(\d{1,9})):([0-5]?\d(?:\.\d{1,20})?)", value
+    ):
+        hours, minutes = int(match[1] or 0), int(match[2] or match[3])
+        seconds = 3600 * hours + 60 * minutes + Fraction(match[4])
+    else:
+        seconds = parse_decimal(value)
+    if seconds is None or seconds < 0:
+        raise UsageError(f"{value!r} is not a time. Give seconds or HH:MM:SS, from 0 up.")
+    return seconds
+
+
+def _find(recording: Recording, key: str | int) -> Track:
+    tracks = recording.channels
+    # A label may itself be a number, and then it wins.
+    if isinstance(key, str) and not (key.isdecimal() and all(t.label != key for t in tracks)):
+        return recording.channel(key)
+    if not 1 <= int(key) <= len(tracks):
+        raise UsageError(f"there is no channel {key}. Channels count from 1 to {len(tracks)}.")
+    return tracks[int(key) - 1]
+
+
+def _with_tracks(recording: Recording, tracks: Sequence[Track]) -> Recording:
+    names = {track.name for track in tracks}
+    segments = tidy(Segment(start, (piece,)) for track in tracks for start, piece in track.pieces)
+    return replace(
+        recording,
+        segments=segments,
+        order=tuple(track.name for track in tracks),
+        annotations=tuple(
+            replace(annotation, signal=0)
+            if 0 < annotation.signal < len(recording.channels)
+            else annotation
+            for annotation in recording.annotations
+            if annotation.channel is None or annotation.channel in names
+        ),
+    )
+
+
+def _clipped(annotation: Annotation, start: Fraction, stop: Fraction | None) -> Annotation | None:
+    if annotation.time is None:
+        return annotation
+    end = annotation.time + (annotation.duration or 0)
+    if (annotation.time < start and end <= start and start) or (
+        stop is not None and annotation.time >= stop
+    ):
+        return None
+    if not annotation.duration:
+        return annotation
+    first = max(annotation.time, start) if start else annotation.time
+    return replace(
+        annotation, time=first, duration=(end if stop is None else min(end, stop)) - first
+    )
+
+
+def _grid_start(recording: Recording, start: Fraction) -> Fraction:
+    """The time nearest to `start` at which every channel has a sample, so that none is mistimed."""
+    anchors = [segment.start for segment in recording.segments if segment.end > start]
+    if not start or not anchors:
+        return start
+    grain = frame_interval(recording.channels)
+    one_rate = len({track.rate for track in recording.channels}) == 1
+    rounded = math.ceil if one_rate else math.floor
+    return max(ZERO, anchors[0] + rounded((start - anchors[0]) / grain) * grain)
+
+
+def _between(recording: Recording, start: Fraction, stop: Fraction | None) -> Recording:
+    segments = []
+    for segment in recording.segments:
+        for channel in segment.channels:
+            first = max(0, math.ceil((start - segment.start) * channel.rate))
+            last = channel.length
+            if stop is not None:
+                last = min(last, math.ceil((stop - segment.start) * channel.rate))
+            if first < last:
+                window = channel.window(first, last)
+                segments.append(Segment(segment.start + first / channel.rate, (window,)))
+    clipped = (_clipped(annotation, start, stop) for annotation in recording.annotations)
+    order = tuple(track.name for track in recording.channels)
+    chosen = replace(
+        recording, segments=tidy(segments), annotations=tuple(filter(None, clipped)), order=order
+    )
+    return chosen.with_origin_at(start)
+
+
+def select(
+    recording: Recording,
+    channels: Sequence[str | int] | None = None,
+    start: Seconds | None = None,
+    duration: Seconds | None = None,
+) -> Recording:
+    """Channels by label or by number from 1, and `duration` seconds from `start`.
+
+    The start time and annotations follow. A representative beat keeps its whole length.
+    """
+    return select_with_notes(recording, channels, start, duration)[0]
+
+
+def select_with_notes(
+    recording: Recording,
+    channels: Sequence[str | int] | None,
+    start: Seconds | None,
+    duration: Seconds | None,
+) -> tuple[Recording, list[str]]:
+    parts, notes = recording.parts, []
+    if channels is not None:
+        if not channels:
+            raise UsageError("no channel is named. Give labels, or numbers from 1.")
+        tracks = list(dict.fromkeys(_find(recording, key) for key in channels))
+        recording = _with_tracks(recording, tracks)
+        names = [track.name for track in tracks]
+        parts = tuple(
+            _with_tracks(
+                part,
+                sorted(
+                    (t for t in part.channels if t.name in names), key=lambda t: names.index(t.name)
+                ),
+            )
+            for part in parts
+        )
+    if start is not None or duration is not None:
+        asked, length = parse_seconds(start or 0), recording.duration
+        stop = None if duration is None else asked + parse_seconds(duration)
+        first = _grid_start(recording, asked)
+        recording = _between(recording, first, stop)
+        if not recording.segments or stop == asked:
+            raise UsageError(
+                f"the selection holds no samples; the recording lasts {short_text(length)} s. "
+                "Check --start and --duration."
+            )
+        if first != asked:
+            notes.append(
+                f"the selection starts at {short_text(first)} s, where each channel has a sample"
+            )
+        if stop is not None and stop > length:
+            notes.append(f"the recording ends at {short_text(length)} s, before the selection does")
+        parts = tuple(
+            p if p.waveform_class == BEAT_CLASS else _between(p, first, stop) for p in parts
+        )
+    return replace(recording, parts=tuple(part for part in parts if part.segments)), notes
+
+
+def choose_part(recording: Recording, number: int) -> Recording:
+    """One part alone, counted from 1."""
+    parts = (replace(recording, parts=()), *recording.parts)
+    if not 1 <= number <= len(parts):
+        raise UsageError(f"there is no part {number}. Parts count from 1 to {len(parts)}.")
+    return parts[number - 1]
