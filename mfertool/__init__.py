@@ -1,1 +1,61 @@
-"""Read, check and convert MFER, WFDB and EDF recordings."""
+"""Read, check and convert MFER, WFDB and EDF recordings. docs/python-api.md is the guide.
+
+Names are imported on first use, so that the command starts fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from mfertool.version import __version__
+
+if TYPE_CHECKING:
+    from mfertool.api import compare, convert, open, restore, save_plot, validate, write
+    from mfertool.core.channel import Channel
+    from mfertool.core.comparison import Comparison, Difference
+    from mfertool.core.errors import DataError, MfertoolError, RefusedError, UsageError
+    from mfertool.core.findings import Finding
+    from mfertool.core.model import Annotation, Patient, Recording, Segment
+    from mfertool.core.track import Track
+    from mfertool.migrate.exchange import from_wfdb, to_wfdb
+    from mfertool.migrate.options import Result
+    from mfertool.migrate.validation import Report
+    from mfertool.transforms.anonymize import anonymize
+    from mfertool.transforms.check_leads import LeadCheck, check_leads
+    from mfertool.transforms.derive import derive_leads
+    from mfertool.transforms.select import select
+
+__all__ = [
+    "Annotation", "Channel", "Comparison", "DataError", "Difference", "Finding", "LeadCheck",
+    "MfertoolError", "Patient", "Recording", "RefusedError", "Report", "Result", "Segment",
+    "Track", "UsageError", "__version__", "anonymize", "check_leads", "compare", "convert",
+    "derive_leads", "from_wfdb", "open", "restore", "save_plot", "select", "to_wfdb", "validate",
+    "write",
+]  # fmt: skip
+
+_HOMES = {
+    "api": "compare convert open restore save_plot validate write",
+    "core.channel": "Channel",
+    "core.comparison": "Comparison Difference",
+    "core.errors": "DataError MfertoolError RefusedError UsageError",
+    "core.findings": "Finding",
+    "core.model": "Annotation Patient Recording Segment",
+    "core.track": "Track",
+    "migrate.exchange": "from_wfdb to_wfdb",
+    "migrate.options": "Result",
+    "migrate.validation": "Report",
+    "transforms.anonymize": "anonymize",
+    "transforms.check_leads": "LeadCheck check_leads",
+    "transforms.derive": "derive_leads",
+    "transforms.select": "select",
+}
+
+if not TYPE_CHECKING:  # or type checkers would accept any name
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names.split():
+                return getattr(import_module(f"mfertool.{home}"), name)
+        raise AttributeError(f"module 'mfertool' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,86 @@
+"""mfertool dump"""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mfertool.cli import parameters, terminal
+from mfertool.cli.inputs import readable
+from mfertool.core.text import printable
+
+if TYPE_CHECKING:
+    from mfertool.core.reading import DumpRow
+
+_RAW_BYTES = 8
+
+
+@click.command(
+    "dump",
+    short_help="List every element or field of a file.",
+    epilog=parameters.examples(
+        "dump ecg.mwf", "dump ecg.mwf --samples 5", "dump ecg.edf --json | jq -r .name"
+    ),
+)
+@click.argument("file", type=parameters.PATH)
+@click.option(
+    "--samples",
+    type=click.IntRange(0, 10**6),
+    default=0,
+    metavar="N",
+    help="Show the first N stored samples of each channel.",
+)
+@parameters.reading_options
+@parameters.json_option
+@parameters.quiet_option
+def command(file: str, samples: int, as_json: bool, quiet: bool, **reading: Any) -> None:
+    """List a file's elements or fields: offset, name, length, raw bytes and meaning.
+
+    A damaged file is shown up to the fault, and then the fault.
+    """
+    from mfertool.core.findings import Effect, Findings
+    from mfertool.formats.sources import dump_source, identify
+    from mfertool.migrate.options import Options
+
+    findings, current = Findings(), None
+    with readable(file) as path:
+        source = identify(path)
+        width = 12 if source.format == "mfer" else 20
+        for index, row in enumerate(
+            dump_source(source, Options(**reading).reading, findings, samples)
+        ):
+            if as_json:
+                terminal.json_line({**row._asdict(), "raw": row.raw.hex()})
+                continue
+            if index == 0:
+                heading = f"{'Offset':>8}  {'Name':{width}} {'Length':>8}  {'Bytes':{3 * _RAW_BYTES + 1}} Meaning"
+                terminal.say(terminal.styled(heading, "bold"))
+            if row.file != current:
+                current = row.file
+                terminal.say(terminal.styled(f"{current}:", "bold"))
+            _show(row, width)
+    faults = [finding for finding in findings.items if finding.rule.effect is Effect.BLOCKS]
+    for fault in faults:
+        if as_json:
+            row_keys = {"offset": fault.offset, "depth": 0, "name": "FAULT", "length": None}
+            terminal.json_line(
+                {**row_keys, "value": fault.message, "code": fault.code, "file": fault.file}
+            )
+        terminal.tell("error", f"{file}: {fault} [{fault.code}]")
+    sys.exit(bool(faults))
+
+
+def _show(row: "DumpRow", width: int) -> None:
+    shown = row.raw[:_RAW_BYTES]
+    raw = shown.hex(" ") + ".." * (bool(shown) and (row.length or len(row.raw)) > len(shown))
+    name, length = "  " * row.depth + row.name, "open" if row.length is None else row.length
+    # Only the lines of samples are ours to break; any other line break came from the file.
+    listing = isinstance(row.value, dict) and "channels" in row.value
+    first, *rest = row.meaning.split("\n") if listing else [row.meaning]
+    terminal.say(
+        printable(
+            f"{row.offset:8}  {name:{width}} {length:>8}  {raw:{3 * _RAW_BYTES + 1}} {first}".rstrip()
+        )
+    )
+    for text in rest:
+        terminal.line(f"{'':12}{text}")

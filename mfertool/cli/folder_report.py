@@ -1,0 +1,105 @@
+"""Show a folder run as it goes, and sum it up."""
+
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mfertool.cli import terminal
+from mfertool.cli.convert import show_result
+from mfertool.core.text import counted
+from mfertool.migrate.folder import FolderRun, RunOptions
+from mfertool.migrate.manifest import MANIFEST
+from mfertool.migrate.options import Options, Result
+
+_STATUSES = ("converted", "skipped", "refused", "failed")
+
+
+class Tally:
+    """Counts results by status and cause, and keeps one example of each."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[tuple[str, str]] = Counter()
+        self._examples: dict[tuple[str, str], str] = {}
+
+    def add(self, result: Result, cause: str) -> None:
+        self.counts[result.status, cause] += 1
+        self._examples.setdefault((result.status, cause), result.source)
+
+    @property
+    def exit_code(self) -> int:
+        return int(any(status in ("refused", "failed") for status, _ in self.counts))
+
+    def show(self, done: str) -> None:
+        """`done` is the word for the files that succeeded."""
+        keys = sorted(
+            self.counts, key=lambda key: (_STATUSES.index(key[0]), -self.counts[key], key)
+        )
+        rows = [
+            (
+                done if key[0] == "converted" else key[0],
+                f"{self.counts[key]:,}",
+                key[1],
+                self._examples[key],
+            )
+            for key in keys
+        ]
+        if rows:
+            terminal.table(("Status", "Files", "Detail", "For example"), rows, ("Files",))
+
+
+def _detail(result: Result, reused: bool) -> str:
+    if result.status != "converted":
+        return result.cause or ""
+    words = ["lossless" if result.lossless else "not lossless", *["verified"] * result.verified]
+    return ", ".join(words + ["with warnings"] * bool(result.warnings) + ["done before"] * reused)
+
+
+def run_folder(
+    sources: Sequence[str],
+    dest: str,
+    options: dict[str, Any],
+    run: dict[str, Any],
+    *,
+    as_json: bool,
+    quiet: bool,
+) -> int:
+    tally, dry_run = Tally(), options["dry_run"]
+    work = FolderRun([Path(s) for s in sources], Path(dest), Options(**options), RunOptions(**run))
+    with work, terminal.ProgressBar(quiet=quiet) as progress:
+        for done, (result, row, reused) in enumerate(work, 1):
+            tally.add(result, _detail(result, reused))
+            warnings = [] if quiet or reused else result.warnings
+            renamed = (
+                []
+                if quiet or reused
+                else [note for note in result.notes if note.startswith("named ")]
+            )
+            listing = dry_run and not quiet and result.status == "converted" and not reused
+            if (
+                result.error
+                or warnings
+                or renamed
+                or ((as_json or listing) and sys.stdout.isatty())
+            ):
+                progress.clear()
+            if result.error:
+                terminal.tell("error", result.error)
+            for severity, texts in (("warning", warnings), ("note", renamed)):
+                for text in texts:
+                    terminal.tell(severity, f"{result.source}: {text}")
+            if as_json:
+                terminal.json_line(row | {"outputs": result.outputs, "dry_run": dry_run})
+            elif listing:
+                show_result(result, sys.stdout, dry_run=True)
+            progress(f"{done:,} of {work.total:,}", done / work.total)
+    if not as_json and not quiet:
+        tally.show("would convert" if dry_run else "converted")
+        files = counted(work.total, "file")
+        terminal.line(
+            f"{files}; nothing was written"
+            if dry_run
+            else f"{files}; details are in {Path(dest) / MANIFEST}"
+        )
+    return tally.exit_code

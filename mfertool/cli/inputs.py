@@ -1,0 +1,77 @@
+"""From the paths on a command line, standard input among them, to sources."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mfertool.cli import terminal
+from mfertool.core.errors import MfertoolError, UsageError, system_error
+
+if TYPE_CHECKING:
+    from mfertool.core.model import Recording
+
+STANDARD_STREAM = "-"
+
+
+@contextlib.contextmanager
+def readable(argument: str) -> Iterator[Path]:
+    """The path itself. Standard input goes to a temporary file, since readers need to seek."""
+    if argument != STANDARD_STREAM:
+        yield Path(argument)
+        return
+    import shutil
+    import tempfile
+
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError("- reads a recording from standard input. Pipe one in, or name a file.")
+    with tempfile.TemporaryDirectory(prefix="mfertool-") as folder:
+        path = Path(folder, "input")
+        try:
+            with path.open("wb") as file:
+                shutil.copyfileobj(sys.stdin.buffer, file, 1 << 20)
+        except OSError as error:
+            raise system_error(error, folder, "write") from error
+        try:
+            yield path
+        except MfertoolError as error:
+            message = str(error).replace(str(path), "standard input")
+            raise type(error)(message, error.cause) from error
+
+
+@contextlib.contextmanager
+def opened(
+    argument: str, part: int | None = None, *, quiet: bool = False, **reading: Any
+) -> Iterator["Recording"]:
+    """The recording, or one part of it, with its warnings told."""
+    from mfertool import api
+    from mfertool.migrate.conversion import naming
+    from mfertool.transforms.select import choose_part
+
+    with readable(argument) as path:
+        recording = api.open(path, **reading)
+        for warning in () if quiet else recording.warnings:
+            terminal.tell("warning", f"{argument}: {warning}")
+        with naming(path):
+            yield recording if part is None else choose_part(recording, part)
+
+
+def each_source(arguments: Sequence[str]) -> Iterator[tuple[str, UsageError | None]]:
+    """Every file that is named, and every recording in the folders that are."""
+    if len(arguments) == 1 and os.path.isfile(arguments[0]):
+        yield arguments[0], None
+        return
+    from mfertool.migrate.discovery import discover, expand
+
+    if STANDARD_STREAM in arguments:
+        yield STANDARD_STREAM, None
+    paths = [Path(argument) for argument in expand(arguments) if argument != STANDARD_STREAM]
+    nothing = STANDARD_STREAM not in arguments
+    for found in discover(paths):
+        if found.named or found.is_recording():
+            nothing = False
+            yield str(found.path), found.error
+    if nothing:
+        raise UsageError("holds no recording. Check the folder.", path=", ".join(arguments))

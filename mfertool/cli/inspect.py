@@ -1,0 +1,253 @@
+"""mfertool inspect"""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mfertool.cli import parameters, terminal
+from mfertool.cli.inputs import each_source, readable
+from mfertool.core.errors import MfertoolError, UsageError
+from mfertool.core.text import counted, listed
+
+_KEYS = ("format", "start", "duration", "device", "patient", "channels")
+_LISTED_ANNOTATIONS = 20
+_NUMBERS = ("#", "Rate", "Step", "Samples", "Minimum", "Maximum", "Missing", "Time", "Lasts")
+
+
+@click.command(
+    "inspect",
+    short_help="Summarize recordings and their channels.",
+    epilog=parameters.examples(
+        "inspect ecg.mwf", "inspect ecg.mwf --stats", "inspect archive/ --json | jq -r .device"
+    ),
+)
+@click.argument("paths", nargs=-1, required=True, type=parameters.PATH, metavar="PATH...")
+@click.option(
+    "--stats",
+    is_flag=True,
+    help="Read every sample: ranges, missing samples, and which formats hold them exactly.",
+)
+@click.option(
+    "--conformance",
+    is_flag=True,
+    help="Fill in the MFER conformance statement (ISO 22077-1, Annex A).",
+)
+@parameters.salvage_option
+@parameters.reading_options
+@parameters.json_option
+@parameters.quiet_option
+def command(
+    paths: tuple[str, ...],
+    stats: bool,
+    conformance: bool,
+    as_json: bool,
+    quiet: bool,
+    **reading: Any,
+) -> None:
+    """Summarize MFER, WFDB, EDF and BDF recordings. Folders are searched, and - is standard input."""
+    status, shown = 0, False
+    for name, problem in each_source(paths):
+        try:
+            if problem:
+                raise problem
+            with readable(name) as path:
+                summary = {"path": name, **_summary(path, stats, conformance, quiet, reading)}
+        except MfertoolError as error:
+            status = max(status, error.exit_code)
+            terminal.tell("error", str(error))
+            if as_json:
+                terminal.json_line(
+                    {"path": name, **dict.fromkeys(_KEYS), "warnings": [], "error": str(error)}
+                )
+            continue
+        if as_json:
+            terminal.json_line(summary)
+            continue
+        if shown:
+            terminal.line()
+        shown = True
+        terminal.say(terminal.styled(name, "bold"))
+        if conformance:
+            _show_conformance(summary["conformance"])
+        else:
+            _show(summary)
+        for warning in () if quiet else summary["warnings"]:
+            terminal.tell("warning", f"{name}: {warning}")
+    sys.exit(status)
+
+
+def _summary(
+    path: Path, stats: bool, conformance: bool, quiet: bool, reading: dict[str, Any]
+) -> dict[str, Any]:
+    from mfertool import api
+    from mfertool.migrate.summary import summarize
+
+    recording = api.open(path, **reading)
+    summary = summarize(recording)
+    if stats:
+        from mfertool.migrate.statistics import add_statistics
+
+        with terminal.ProgressBar(quiet=quiet) as progress:
+            add_statistics(recording, summary, progress)
+    if conformance:
+        from mfertool.formats.mfer.conformance import conformance_statement
+
+        if recording.format != "mfer":
+            raise UsageError(
+                "--conformance is for MFER files. Use validate for this one.", path=path
+            )
+        summary["conformance"] = conformance_statement(path, reading["encoding"])
+    return summary | {"warnings": recording.warnings, "error": None}
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.7g}"
+
+
+def _duration(seconds: float) -> str:
+    clock = f"{int(seconds // 3600)}:{int(seconds // 60 % 60):02d}:{int(seconds % 60):02d}"
+    return f"{seconds:.10g} s" + f" ({clock})" * (seconds >= 60)
+
+
+def _show(summary: dict[str, Any]) -> None:
+    patient, gaps = summary["patient"], summary["gaps"]
+    forms = {
+        "name": "{}",
+        "id": "ID {}",
+        "sex": "sex {}",
+        "age": "age {}",
+        "age_days": "{} days",
+        "birth_date": "born {}",
+        "remarks": "{}",
+    }
+    terminal.facts(
+        [
+            (
+                "Format",
+                ", ".join(filter(None, (summary["format"].upper(), summary["waveform_class"]))),
+            ),
+            (
+                "Start",
+                (summary["start"] or summary["time_of_day"] or "not stated").replace("T", " "),
+            ),
+            ("Duration", _duration(summary["duration"])),
+            (
+                "Gaps",
+                f"{len(gaps):,}, of {_duration(sum(g['duration'] for g in gaps))} in all"
+                if gaps
+                else None,
+            ),
+            ("Device", summary["device"]),
+            (
+                "Patient",
+                ", ".join(
+                    form.format(patient[k]) for k, form in forms.items() if patient[k] is not None
+                ),
+            ),
+            ("Study", summary["study_id"]),
+            ("Technician", summary["technician"]),
+            ("Remarks", summary["remarks"]),
+            (
+                "Filters",
+                listed(text for channel in summary["channels"] for text in channel["filters"]),
+            ),
+            ("Other tags", listed(element["tag"] for element in summary["other_elements"])),
+            ("Exact in", " ".join(summary.get("exact_targets", ()))),
+        ]
+    )
+    _show_content(summary)
+    for number, part in enumerate(summary["parts"], 2):
+        terminal.line()
+        title = f"Part {number}: {part['waveform_class'] or 'unidentified'}, {_duration(part['duration'])}"
+        terminal.say("  ", terminal.styled(title, "bold"))
+        _show_content(part)
+
+
+def _show_content(summary: dict[str, Any]) -> None:
+    if summary["channels"]:
+        terminal.line()
+        headings = (
+            "#",
+            "Label",
+            "Rate",
+            "Step",
+            "Unit",
+            "Samples",
+            "Minimum",
+            "Maximum",
+            "Missing",
+            "Notes",
+        )
+        rows = [_channel_row(n, channel) for n, channel in enumerate(summary["channels"], 1)]
+        terminal.table(headings, rows, _NUMBERS)
+    if not (annotations := summary["annotations"]):
+        return
+    terminal.line()
+    shown = sorted(annotations, key=lambda a: a["time"] is not None)[:_LISTED_ANNOTATIONS]
+    rows = [
+        [
+            *(_number(a[key]) + " s" * (a[key] is not None) for key in ("time", "duration")),
+            a["kind"],
+            a["channel"] or "",
+            ": ".join(
+                filter(
+                    None,
+                    (
+                        a["name"],
+                        a["text"].replace("^", " ") if a["kind"] == "measurement" else a["text"],
+                    ),
+                )
+            ),
+        ]
+        for a in shown
+    ]
+    terminal.table(("Time", "Lasts", "Kind", "Channel", "Annotation"), rows, _NUMBERS)
+    if len(annotations) > len(shown):
+        common = Counter(a["name"] or a["text"][:30] for a in annotations).most_common(6)
+        tally = ", ".join(f"{count:,} {name}" for name, count in common)
+        terminal.line(
+            f"  {counted(len(annotations), 'annotation')} in all ({tally}); --json lists them"
+        )
+
+
+def _channel_row(number: int, channel: dict[str, Any]) -> list[str]:
+    flags = {"status": "status bits", "derived": "derived", "calibration_changes": "step changes"}
+    notes = [text for key, text in flags.items() if channel[key]] + ["uncalibrated"] * (
+        not channel["calibrated"]
+    )
+    rate = (
+        f"{_number(channel['rate'])} Hz"
+        if channel["rate"]
+        else f"per {_number(channel['spacing'])} m"
+    )
+    return [
+        str(number),
+        channel["label"],
+        rate,
+        _number(channel["resolution"]),
+        channel["unit"] or "",
+        f"{channel['samples']:,}",
+        _number(channel.get("minimum")),
+        _number(channel.get("maximum")),
+        f"{channel['missing']:,}" if "missing" in channel else "",
+        ", ".join(filter(None, [*notes, channel["description"]])),
+    ]
+
+
+def _show_conformance(statement: dict[str, Any]) -> None:
+    terminal.line("  MFER conformance statement (ISO 22077-1, Annex A)")
+    terminal.line()
+    rows = {**statement, "tags": " ".join(statement["tags"]), "layouts": None}
+    terminal.facts([(key.replace("_", " ").capitalize(), value) for key, value in rows.items()])
+    for layout in statement["layouts"]:
+        sequences = "by the data's length" if layout["sequences"] is None else layout["sequences"]
+        terminal.line()
+        terminal.line(
+            f"  {layout['waveform']}: {counted(layout['frames'], 'frame')}, block {layout['block']}, "
+            f"{counted(len(layout['channels']), 'channel')}, sequences {sequences}"
+        )
+        cells = [[str(value) for value in channel.values()] for channel in layout["channels"]]
+        terminal.table(("#", "Lead or waveform", "Condition", "Remarks"), cells, _NUMBERS)

@@ -1,0 +1,117 @@
+"""mfertool validate"""
+
+import contextlib
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mfertool.cli import parameters, terminal
+from mfertool.cli.inputs import each_source, readable
+from mfertool.core.errors import UsageError
+from mfertool.core.text import counted, printable
+
+if TYPE_CHECKING:
+    from mfertool.migrate.validation import Report
+
+
+@click.command(
+    "validate",
+    short_help="Check files against their standards.",
+    epilog=parameters.examples(
+        "validate ecg.mwf", "validate archive/ --strict --junit report.xml", "validate --list-rules"
+    ),
+)
+@click.argument("paths", nargs=-1, type=parameters.PATH, metavar="PATH...")
+@click.option("--strict", is_flag=True, help="A warning makes a file invalid too.")
+@click.option(
+    "--ignore", multiple=True, metavar="CODE", help="Leave out this rule. May be repeated."
+)
+@click.option("--list-rules", is_flag=True, help="List every rule, and check nothing.")
+@click.option(
+    "--junit",
+    type=click.Path(dir_okay=False),
+    metavar="FILE",
+    help="Also write a JUnit XML report.",
+)
+@parameters.reading_options
+@parameters.json_option
+@parameters.quiet_option
+@parameters.force_option
+def command(
+    paths: tuple[str, ...],
+    list_rules: bool,
+    junit: str | None,
+    as_json: bool,
+    quiet: bool,
+    force: bool,
+    **checking: Any,
+) -> None:
+    """Report every finding in MFER, WFDB, EDF and BDF files. Exits 1 if any file is invalid."""
+    from mfertool.migrate.junit import JUnitReport
+    from mfertool.migrate.validation import check_codes
+
+    if list_rules:
+        _list_rules(as_json)
+        return
+    if not paths:
+        raise click.UsageError("Name a file or folder, or give --list-rules.")
+    check_codes(checking["ignore"])
+    status, tally = 0, Counter[str]()
+    with JUnitReport(Path(junit), force=force) if junit else contextlib.nullcontext() as xml:
+        for name, problem in each_source(paths):
+            report = _report(name, problem, checking)
+            status = max(status, 2 if problem else int(not report.valid))
+            tally.update(
+                ["valid" if report.valid else "invalid", *(f.severity for f in report.findings)]
+            )
+            if xml:
+                xml.add(report)
+            if problem:
+                terminal.tell("error", str(problem))
+            if as_json:
+                terminal.json_line(report.as_json())
+            elif not problem and not (quiet and report.valid):
+                _show(report)
+    if not as_json and not quiet and (files := tally["valid"] + tally["invalid"]) > 1:
+        found = ", ".join(
+            counted(tally[severity], severity) for severity in ("error", "warning", "note")
+        )
+        terminal.line(
+            f"{counted(files, 'file')}: {tally['valid']:,} valid, {tally['invalid']:,} invalid ({found})"
+        )
+    sys.exit(status)
+
+
+def _report(name: str, problem: UsageError | None, checking: dict[str, Any]) -> "Report":
+    from mfertool import api
+    from mfertool.migrate.validation import unreadable
+
+    if problem:
+        return unreadable(name, problem)
+    with readable(name) as path:
+        report = api.validate(path, **checking)
+    report.path = name
+    return report
+
+
+def _show(report: "Report") -> None:
+    verdict = (
+        terminal.styled("valid", "ok") if report.valid else terminal.styled("invalid", "error")
+    )
+    terminal.say(printable(report.path), ": ", verdict)
+    for finding in report.findings:
+        severity = terminal.styled(f"{finding.severity:7}", finding.severity)
+        terminal.say("  ", severity, printable(f" {finding} [{finding.code}; {finding.clause}]"))
+
+
+def _list_rules(as_json: bool) -> None:
+    from mfertool.migrate.validation import all_rules
+
+    rows = [(rule.code, rule.severity, rule.clause, rule.summary) for rule in all_rules()]
+    if not as_json:
+        terminal.table(("Code", "Severity", "Clause", "Meaning"), rows)
+    for row in rows if as_json else ():
+        terminal.json_line(dict(zip(("code", "severity", "clause", "summary"), row, strict=True)))

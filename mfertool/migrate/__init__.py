@@ -1,0 +1,1 @@
+"""Work from path to path: conversion, verification, restoring and folder runs."""

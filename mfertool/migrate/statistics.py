@@ -1,0 +1,93 @@
+"""The range and missing samples of each channel, and which targets hold them all exactly."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from mfertool.core.channel import Channel, end_to_end
+from mfertool.core.errors import RefusedError
+from mfertool.core.fitting import exact_scaling
+from mfertool.core.limits import MAX_FRAME_SAMPLES
+from mfertool.core.model import Recording
+from mfertool.core.survey import Progress, Survey, survey
+from mfertool.core.timeline import frame_interval, frames_to_cover
+from mfertool.core.track import Track
+from mfertool.core.writing import CALIBRATION_TOLERANCE
+from mfertool.formats.edf.calibration import calibrate
+from mfertool.formats.edf.header import BDF, EDF
+from mfertool.formats.targets import TARGETS, Target
+from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
+
+
+def _by_calibration(track: Track) -> Iterator[Channel]:
+    groups: dict[object, list[Channel]] = {}
+    for _, piece in track.pieces:
+        groups.setdefault(piece.calibration, []).append(piece)
+    return map(end_to_end, groups.values())
+
+
+def add_statistics(recording: Recording, summary: dict[str, Any], progress: Progress) -> None:
+    """Read every sample, and extend what `summarize` gave."""
+    owners, channels = [], []
+    for number, track in enumerate(recording.channels):
+        for channel in _by_calibration(track):
+            owners.append(number)
+            channels.append(channel)
+    surveys = survey(channels, progress, slew=True)
+    for entry in summary["channels"]:
+        entry |= {"minimum": None, "maximum": None, "missing": 0}
+    for number, channel, found in zip(owners, channels, surveys, strict=True):
+        entry = summary["channels"][number]
+        entry["missing"] += found.missing
+        if found.count:
+            ends = [
+                _as_float((end - channel.baseline) * channel.step)
+                for end in (found.low, found.high)
+            ]
+            ends += [entry[key] for key in ("minimum", "maximum") if entry[key] is not None]
+            entry["minimum"], entry["maximum"] = min(ends), max(ends)
+    if channels:
+        _count_filler(recording, owners, channels, surveys)
+    pairs = list(zip(channels, surveys, strict=True))
+    summary["exact_targets"] = [
+        name for name, target in TARGETS.items() if pairs and _holds(target, recording, pairs)
+    ]
+    for part, part_summary in zip(recording.parts, summary["parts"], strict=True):
+        add_statistics(part, part_summary, progress)
+        summary["exact_targets"] = [
+            n for n in summary["exact_targets"] if n in part_summary["exact_targets"]
+        ]
+
+
+def _as_float(value: Any) -> float:
+    return float(max(-1e308, min(value, 1e308)))
+
+
+def _count_filler(
+    recording: Recording, owners: list[int], channels: list[Channel], surveys: list[Survey]
+) -> None:
+    """A target's grid needs a value for "missing" wherever a channel has no sample."""
+    tracks = recording.channels
+    interval = frame_interval(tracks)
+    length = frames_to_cover(tracks, interval) * interval
+    for number, channel, found in zip(owners, channels, surveys, strict=True):
+        found.missing += int(length * tracks[number].rate) - channel.length
+
+
+def _holds(target: Target, recording: Recording, pairs: list[tuple[Channel, Survey]]) -> bool:
+    if target.family in ("mfer", "csv"):
+        return True
+    tracks = recording.channels
+    frame = frame_interval(tracks) * sum(track.rate for track in tracks)
+    if frame > MAX_FRAME_SAMPLES or any(track.first.per_metre for track in tracks):
+        return False
+    if target.family == "wfdb":
+        rooms = (SIGNAL_FORMATS[number].room for number in target.widths)
+        return any(all(exact_scaling(c, found, room) for c, found in pairs) for room in rooms)
+    variant = EDF if target.family == "edf" else BDF
+    try:
+        return all(
+            calibrate(c, found, variant, lossy=False).error <= CALIBRATION_TOLERANCE
+            for c, found in pairs
+        )
+    except RefusedError:
+        return False

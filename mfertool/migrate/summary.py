@@ -1,0 +1,85 @@
+"""A recording as the plain data that `inspect` shows."""
+
+import datetime as dt
+from typing import Any
+
+from mfertool.core.leads import WAVEFORM_CLASSES
+from mfertool.core.model import Annotation, Recording
+from mfertool.core.numbers import ZERO
+from mfertool.core.timeline import covered_spans
+from mfertool.core.track import Track
+
+
+def summarize(recording: Recording) -> dict[str, Any]:
+    patient, start, kind = recording.patient, recording.start, recording.waveform_class
+    spans = covered_spans(recording.segments)
+    ends = [ZERO, *(end for _, end in spans)]
+    return {
+        "format": recording.format,
+        "start": start.isoformat() if isinstance(start, dt.datetime) else None,
+        "time_of_day": start.isoformat() if isinstance(start, dt.time) else None,
+        "duration": float(recording.duration),
+        "device": recording.device or None,
+        "waveform_class": WAVEFORM_CLASSES.get(kind, f"class {kind}") if kind else None,
+        "patient": {
+            "id": patient.id or None,
+            "name": patient.name or None,
+            "sex": patient.sex,
+            "birth_date": patient.birth_date and patient.birth_date.isoformat(),
+            "age": patient.age,
+            "age_days": patient.age_days,
+            "remarks": patient.remarks or None,
+        },
+        "study_id": recording.study_id or None,
+        "technician": recording.technician or None,
+        "remarks": recording.remarks or None,
+        "channels": [_channel(track) for track in recording.channels],
+        "segments": len(recording.segments),
+        "gaps": [
+            {"start": float(end), "duration": float(begin - end)}
+            for end, (begin, _) in zip(ends, spans, strict=False)
+            if begin > end
+        ],
+        "annotations": [_annotation(annotation) for annotation in recording.annotations],
+        "other_elements": [
+            {"tag": f"{element.tag:02X}h", "length": len(element.value)}
+            for element in recording.opaque
+        ],
+        "parts": [summarize(part) for part in recording.parts],
+    }
+
+
+def _channel(track: Track) -> dict[str, Any]:
+    first = track.first
+    return {
+        "label": track.label,
+        "rate": None if first.per_metre else float(track.rate),
+        "unit": track.unit or None,
+        "resolution": float(track.resolution),
+        "samples": sum(piece.length for _, piece in track.pieces),
+        "spacing": float(1 / track.rate) if first.per_metre else None,
+        "lead_code": first.lead,
+        "description": first.description or None,
+        "status": first.status,
+        "derived": first.derived,
+        "calibrated": first.calibrated,
+        "calibration_changes": not track.uniform,
+        "filters": list(dict.fromkeys(text for _, piece in track.pieces for text in piece.filters)),
+        "transducer": first.transducer or None,
+        "skew_ns": first.skew_ns,
+    }
+
+
+def _annotation(annotation: Annotation) -> dict[str, Any]:
+    time, duration = annotation.time, annotation.duration
+    return {
+        "kind": annotation.kind,
+        "time": None if time is None else float(time),
+        "duration": None if duration is None else float(duration),
+        "name": annotation.title or None,
+        "text": annotation.text,
+        "channel": annotation.channel,
+        "code": annotation.code or None,
+        "symbol": annotation.symbol or None,
+        "annotator": annotation.annotator or None,
+    }

@@ -1,0 +1,140 @@
+"""Read an output back, with an independent reader where one can, and compare every sample."""
+
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+
+from mfertool.core.comparison import Comparison, compare, compare_starts, compare_tracks
+from mfertool.core.errors import DataError, MfertoolError
+from mfertool.core.model import Recording
+from mfertool.core.numbers import ZERO
+from mfertool.core.reading import ReadOptions
+from mfertool.core.track import Track
+from mfertool.core.units import unit_factor
+from mfertool.core.writing import Sheet, WriteJob
+from mfertool.formats.sources import Source, open_source
+from mfertool.formats.targets import Target
+from mfertool.migrate import libraries
+from mfertool.migrate.csv_check import csv_difference
+from mfertool.version import __version__
+
+# Room for the floats in which other readers hold a calibration, as a share of a step.
+_FLOAT_SLACK = 1e-5
+
+
+def _failure(reader: str, what: object) -> DataError:
+    return DataError(
+        f"the output failed verification with {reader}, and was removed: {what}. "
+        "Keep the source, and try another format.",
+        "failed verification",
+    )
+
+
+def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> str:
+    """Raise DataError unless the staged output holds `recording`. Returns the reader's name."""
+    path, own = job.staging.path(name), f"mfertool {__version__}"
+    if target.family == "mfer":
+        job.unreadable_because = "neither wfdb nor pyedflib reads MFER"
+    reader = own
+    try:
+        if target.family == "csv":
+            reader = "Python's csv module"
+            if problem := csv_difference(recording, path, clock=job.options.time == "clock"):
+                raise _failure(reader, problem)
+            return reader
+        if not job.unreadable_because:
+            reader = libraries.wfdb_name() if target.family == "wfdb" else libraries.pyedflib_name()
+            for sheet in job.sheets:
+                _check_sheet(recording, sheet, sheet.name == name, target, job, reader)
+            if len(job.sheets) > 1 or job.sheets[0].name != name:
+                _check_segment_list(path, job, reader)
+        judge, reader = reader, own
+        # The libraries judge samples as laid out; only we can say that the layout is the source's.
+        laid_out = (
+            len(recording.segments) > 1 or recording.segments[0].start or recording.annotations
+        )
+        if job.unreadable_because or laid_out:
+            _check_with_own_reader(recording, Source(path, target.family), job, own)
+    except MfertoolError as error:
+        if error.cause == "failed verification" or error.path in recording.files:
+            raise
+        raise _failure(reader, error) from error
+    except Exception as error:  # the libraries raise all kinds
+        raise _failure(reader, f"{type(error).__name__}: {error}") from error
+    return judge
+
+
+def _settle(result: Comparison, reader: str) -> None:
+    if not result.equal:
+        raise _failure(reader, result.differences[0].message)
+
+
+def _check_with_own_reader(
+    recording: Recording, output: Source, job: WriteJob, reader: str
+) -> None:
+    rounding: dict[str, float] = {}
+    for signal in (signal for sheet in job.sheets for signal in sheet.signals):
+        rounding[signal.source.name] = max(rounding.get(signal.source.name, 0.0), signal.rounding)
+    found = open_source(output, ReadOptions())
+
+    def tolerance(track: Track) -> float:
+        return rounding.get(track.name, 0.0) + _FLOAT_SLACK * float(abs(track.resolution)) * (
+            not track.first.floating
+        )
+
+    _settle(compare(recording, found, tolerance, job.progress), reader)
+    if found.parts or len(found.annotations) < len(recording.annotations):
+        raise _failure(
+            reader,
+            f"{len(found.annotations)} of {len(recording.annotations)} annotations came back",
+        )
+
+
+def _open_sheet(
+    sheet: Sheet, target: Target, job: WriteJob
+) -> AbstractContextManager[libraries.LibraryReading]:
+    path = job.staging.path(sheet.name)
+    if target.family != "wfdb":
+        return libraries.read_with_pyedflib(path)
+    samples = sum(signal.stored.length for signal in sheet.signals)
+    return libraries.read_with_wfdb(path, samples, averaged=target.widths == (61,))
+
+
+def _check_sheet(
+    recording: Recording, sheet: Sheet, has_start: bool, target: Target, job: WriteJob, reader: str
+) -> None:
+    result = Comparison()
+    with _open_sheet(sheet, target, job) as (channels, start):
+        labels = [channel.label for channel in channels]
+        if labels != [signal.label for signal in sheet.signals]:
+            raise _failure(reader, f"it reads the labels {labels}")
+        pairs, tolerances = [], []
+        for signal, channel in zip(sheet.signals, channels, strict=True):
+            source = signal.source
+            channel = replace(
+                channel,
+                # A unit that the format cannot spell was written as its nearest ASCII.
+                unit=channel.unit if unit_factor(channel.unit, source.unit) else source.unit,
+                missing=channel.missing if target.family == "wfdb" else signal.stored.missing,
+                rate=channel.rate if job.lossless else source.rate,
+                per_metre=source.per_metre,
+            )
+            pairs.append((Track([(ZERO, source)]), Track([(ZERO, channel)])))
+            step = float(abs(signal.stored.step))
+            tolerances.append(signal.slack + signal.rounding + _FLOAT_SLACK * step)
+        compare_tracks(pairs, tolerances, result, job.progress)
+    if has_start and (wanted := recording.start) is not None:
+        compare_starts(
+            wanted if target.family == "wfdb" else wanted.replace(microsecond=0), start, result
+        )
+    _settle(result, reader)
+
+
+def _check_segment_list(path: Path, job: WriteJob, reader: str) -> None:
+    import wfdb
+
+    with libraries.plain_path(path, folder_only=True) as name:
+        header = wfdb.rdheader(name.removesuffix(".hea"))
+    listed = [f"{segment}.hea" for segment in header.seg_name[1:] if segment != "~"]
+    if listed != [sheet.name for sheet in job.sheets] or sum(header.seg_len) != header.sig_len:
+        raise _failure(reader, "it reads another list of segments")
