@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,11 @@ def interval_for(rate: Fraction, per_metre: bool = False) -> Scaled:
     return min(choices, key=lambda choice: (abs(rate_of(choice) - rate), choice.mantissa >= 2**15))
 
 
+def _plain_bits(channel: Channel) -> bool:
+    """MFER's status type has no calibration, so it suits only bits that have none either."""
+    return channel.status and channel.step == 1 and base_unit(channel.unit) not in BASE_UNITS
+
+
 def _room(dtype: DType, missing: float | None) -> Room:
     bounds = np.iinfo(dtype)
     if missing is None:
@@ -54,7 +60,7 @@ def _integer_choices(channel: Channel, found: Survey | None) -> Iterator[tuple[R
     """Ways to store integers, best first: the baseline folded in, else left to MWF_OFF."""
     sign = ONE if channel.step > 0 else -ONE
     missing = channel.missing if found is None or found.missing else None
-    codes = ["u2"] if channel.status and channel.step == 1 else []
+    codes = ["u2"] if _plain_bits(channel) else []
     codes += ["i2", "i4", "u4"][channel.samples.dtype.itemsize == 4 and found is None :]
     for code in codes:
         yield _room(np.dtype(code), missing), Scaling(Fraction(round(channel.baseline)), sign)
@@ -66,39 +72,30 @@ def _as_stored(channel: Channel, found: Survey | None) -> Channel:
     """The channel in one of MFER's types, with a positive step."""
     dtype = channel.samples.dtype
     if channel.floating:
-        if channel.step > 0:
-            return channel
-        return replace(
-            channel,
-            samples=Mapped(np.negative, dtype, channel.samples),
-            step=-channel.step,
-            baseline=-channel.baseline,
-            missing=None if channel.missing is None else -channel.missing,
-        )
-    bits_as_signed = channel.status and channel.step == 1 and dtype != np.uint16
-    if (
-        dtype in _TYPE_CODES
-        and channel.step > 0
-        and not round(channel.baseline)
-        and not bits_as_signed
-    ):
+        return channel if channel.step > 0 else _negated(channel)
+    suits = dtype == np.uint16 if _plain_bits(channel) else dtype in _TYPE_CODES
+    if suits and channel.step > 0 and not round(channel.baseline):
         return channel
+    extremes = (found.low, found.high) if found and found.count else ()
     for room, scaling in _integer_choices(channel, found):
-        ends = (
-            [(end - scaling.origin) / scaling.divisor for end in (found.low, found.high)]
-            if found and found.count
-            else []
-        )
+        ends = ((end - scaling.origin) / scaling.divisor for end in extremes)
         if all(room.low <= end <= room.high for end in ends):
             return apply_scaling(channel, room, scaling)
-    if found is None or max(-found.low, found.high) > 2**53:
+    if max(map(abs, extremes)) > 2**53:
         raise RefusedError(f"channel {channel.label} needs more than the 53 bits that MFER has.")
-    samples = Mapped(
-        lambda stored: channel.rescaled(stored, channel.step, channel.baseline),
-        np.float64,
-        channel.samples,
-    )
+    as_floats = partial(channel.rescaled, step=channel.step, baseline=channel.baseline)
+    samples = Mapped(as_floats, np.float64, channel.samples)
     return _as_stored(replace(channel, samples=samples, missing=None), found)
+
+
+def _negated(channel: Channel) -> Channel:
+    return replace(
+        channel,
+        samples=Mapped(np.negative, channel.samples.dtype, channel.samples),
+        step=-channel.step,
+        baseline=-channel.baseline,
+        missing=None if channel.missing is None else -channel.missing,
+    )
 
 
 def _lead(channel: Channel, device: str) -> Coded:
@@ -120,7 +117,7 @@ def _sample_value(value: float, dtype: DType) -> SampleValue:
 
 def _spec(stored: Channel, frame_class: int, device: str) -> ChannelSpec:
     dtype, (unit, factor) = stored.samples.dtype, split_unit(stored.unit)
-    bits = stored.status and dtype == np.uint16 and stored.step == 1
+    bits = _plain_bits(stored) and dtype == np.uint16
     resolution = None
     if unit in BASE_UNITS and not bits:
         resolution = Scaled.nearest(BASE_UNITS.index(unit), stored.step * factor)
