@@ -27,17 +27,20 @@ _MORE = MARK + "+"
 Fields = dict[str, Any]
 Item = TypeVar("Item")
 
-# Formats trim text, wfdb hangs on a leading "## ", and EDF+ gives control characters a meaning.
-_FRAGILE = rf"{MARK}|^\s|\s\Z|^##|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]"
-_FRAGILE_TEXT = re.compile(_FRAGILE)
-_FRAGILE_LINE = re.compile(_FRAGILE + r"|[\t\n\r\x85\u2028\u2029]")
-_ESCAPED = re.compile(r"[%@#\x00-\x1f\x7f\x85\u2028\u2029]|^\s|\s\Z")
+# Text that would not come back as it is: anywhere, and in places with dangers of their own.
+ANYWHERE = re.compile(rf"{MARK}|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
+IN_PADDED_FIELD = re.compile(ANYWHERE.pattern + r"| \Z|^\ufeff")
+IN_ONE_LINE = re.compile(ANYWHERE.pattern + r"|^\s|[\s\ufeff]\Z|[\t\n\r\x85\u2028\u2029]")
+IN_WFDB_NOTE = re.compile(ANYWHERE.pattern + r"|^\s*## ")  # wfdb hangs on a leading "## "
+_ESCAPED = re.compile(r"[%@#\x00-\x1f\x7f\x85\u2028\u2029\ufeff]|^\s|\s\Z")
 _encode = json.JSONEncoder(separators=(",", ":"), default=str).encode
 
 
-def attach(text: str, fields: Fields, *, one_line: bool = False, always: bool = False) -> str:
+def attach(
+    text: str, fields: Fields, *, fragile: re.Pattern[str] = ANYWHERE, always: bool = False
+) -> str:
     """`text` with `fields` appended, escaped where a format would mangle it."""
-    if (_FRAGILE_LINE if one_line else _FRAGILE_TEXT).search(text):
+    if fragile.search(text):
         text = _ESCAPED.sub(lambda match: quote(match.group()), text)
         fields = {**fields, "escaped": True}
     if not fields and not always:
@@ -203,7 +206,11 @@ def annotation_fields(wanted: Annotation, native: Annotation) -> Fields:
 
 
 def annotation_text(
-    wanted: Annotation, native: Annotation, *, one_line: bool = False, always: bool = False
+    wanted: Annotation,
+    native: Annotation,
+    *,
+    fragile: re.Pattern[str] = ANYWHERE,
+    always: bool = False,
 ) -> str:
     """The text that turns `native`, what the format's own fields say, into `wanted`."""
     fields, text = annotation_fields(wanted, native), wanted.text
@@ -211,7 +218,7 @@ def annotation_text(
     if fields and (title := wanted.title) and title != native.title:
         lead_in = f"{title}: " if text else title
         fields["skip"], text = len(lead_in), lead_in + text
-    return attach(text, fields, one_line=one_line, always=always)
+    return attach(text, fields, fragile=fragile, always=always)
 
 
 def restore_annotation(native: Annotation, raw: str) -> Annotation:

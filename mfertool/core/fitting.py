@@ -31,7 +31,7 @@ class Room(NamedTuple):
     low: int
     high: int
     missing: int | None
-    whole_baseline: bool = True
+    whole_baseline: bool = True  # as in WFDB, where it is an integer of 32 bits
     slew: int | None = None  # the largest rise from one sample to the next
 
     @classmethod
@@ -153,8 +153,15 @@ def _shifted(scaling: Scaling, low: int, high: int, room: Room) -> Scaling | Non
         return None
     if room.low <= low and high <= room.high:
         return scaling
-    shift = low - room.low - ((room.high - room.low) - (high - low)) // 2
+    if room.whole_baseline:  # as little as will do, since the baseline has only 32 bits
+        shift = high - room.high if high > room.high else low - room.low
+    else:  # to the middle, which leaves the most choice of limits
+        shift = low - room.low - ((room.high - room.low) - (high - low)) // 2
     return scaling._replace(origin=scaling.origin + shift * scaling.divisor)
+
+
+def baseline_fits(baseline: Fraction) -> bool:
+    return -(2**31) <= round(baseline) < 2**31
 
 
 def exact_scaling(channel: Channel, found: Survey, room: Room) -> Scaling | None:
@@ -166,7 +173,9 @@ def exact_scaling(channel: Channel, found: Survey, room: Room) -> Scaling | None
             continue
         low, high = (int((end - grid.origin) / grid.divisor) for end in (found.low, found.high))
         if scaling := _shifted(grid, low, high, room):
-            return scaling
+            baseline = (channel.baseline - scaling.origin) / scaling.divisor
+            if not room.whole_baseline or baseline_fits(baseline):
+                return scaling
     return None
 
 
@@ -216,6 +225,8 @@ def _shortfall(channel: Channel, found: Survey, room: Room) -> str:
             f"changes by {math.ceil(found.slew)} steps between two samples, "
             f"and {room.name} has {-room.slew - 1} to {room.slew}"
         )
+    if found.high - found.low <= room.high - room.low:
+        return f"needs the range {needs}, too far from zero for a baseline of 32 bits: {offers}"
     bits = " (status bits are never rescaled)" if channel.status else ""
     return (
         f"needs the range {needs} ({int(found.high - found.low) + 1:,} values), "

@@ -90,5 +90,5 @@ def _lead(
             times, values = np.repeat(times, 2), np.column_stack([trace.low, trace.high]).ravel()
         x, y = origin[0] + (times - start) * _MM_PER_SECOND, origin[1] + values * scale
         axes.plot(x, y, color="black", lw=0.6, solid_joinstyle="round", gid=f"lead-{name}")
-    axes.text(origin[0] + 1, origin[1] + 5.5, label, size=9, weight="bold")
+    axes.text(origin[0] + 1, origin[1] + 6.5, label, size=9, weight="bold", color="#14365c")
     return note

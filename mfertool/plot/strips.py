@@ -15,7 +15,7 @@ from mfertool.plot.traces import Trace, traces
 MAX_STRIPS = 32
 _LABELLED_ANNOTATIONS = 40
 _CLOCK_STEPS = (10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
-_INK, _MARK = "#14365c", "#b4431e"
+_INK, _BAND, _MARK = "#14365c", "#5f8cbd", "#b4431e"
 
 
 def draw_strips(
@@ -32,12 +32,14 @@ def draw_strips(
         axes.set_ylabel(label, rotation=0, ha="right", va="center", size=8)
         axes.yaxis.set_major_locator(MaxNLocator(3 if len(tracks) <= 12 else 1, min_n_ticks=1))
         axes.ticklabel_format(axis="y", useOffset=False)
+    figure.align_ylabels()
     _time_axis(rows[-1], duration, tracks[0].first.per_metre)
     notes = _annotations(list(rows), recording, duration, drawable)
     if any(trace.envelope for trace in found):
         figure.text(
             0.97, 0.02, "Each column spans the lowest and highest sample in it", ha="right", size=7
         )
+        notes.append("drawn as an envelope; --start and --duration show single beats")
     if (rest := len(recording.channels) - len(tracks)) > 0:
         notes.append(f"{counted(rest, 'channel')} did not fit on the page; choose with --channels")
     return notes
@@ -46,7 +48,7 @@ def draw_strips(
 def _strip(axes: Axes, trace: Trace, duration: float, half_interval: float) -> None:
     low, high = (np.clip(values, -1e300, 1e300) for values in (trace.low, trace.high))
     if trace.envelope:
-        axes.fill_between(trace.times, low, high, color=_INK, lw=0.4, step="mid")
+        axes.fill_between(trace.times, low, high, color=_BAND, lw=0.4, step="mid")
     else:
         axes.plot(trace.times, low, color=_INK, lw=0.6, marker="." if len(low) < 100 else "")
     half = (trace.times[1] - trace.times[0]) / 2 if len(low) > 1 else half_interval

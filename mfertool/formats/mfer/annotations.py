@@ -62,7 +62,9 @@ def annotation_values(
         tag = Tag.EVT
     if tag == Tag.NTE:
         native = Annotation(kind="note", channel=channel, group=group)
-        text = carry.annotation_text(annotation, native, always=not annotation.text)
+        text = carry.annotation_text(
+            annotation, native, fragile=carry.IN_PADDED_FIELD, always=not annotation.text
+        )
         yield from ((tag, piece) for piece in carry.split(text, MAX_TEXT_BYTES))
         return
     if tag == Tag.VAL:
@@ -101,4 +103,6 @@ def _text(
     usual = _SYMBOL_TEXTS.get(annotation.symbol)
     if usual and with_text(native, usual) == annotation:
         return usual
-    return carry.annotation_text(annotation, native, always=annotation.text in _TEXT_SYMBOLS)
+    return carry.annotation_text(
+        annotation, native, fragile=carry.IN_PADDED_FIELD, always=annotation.text in _TEXT_SYMBOLS
+    )

@@ -28,7 +28,7 @@ from mfertool.formats.wfdb.files import is_annotator
 
 DEFAULT_ANNOTATOR = "atr"
 # wfdb drops every comment at sample 0, so there a type of our own stands in for it.
-_FIRST_NOTE = ("note", "comment at the first sample")
+_FIRST_NOTE = ('"0', "comment at the first sample")
 _FINEST_RESOLUTION = 10**7
 _MAX_TICK, _MAX_ANNOTATORS = 2**40, 32
 
@@ -174,7 +174,9 @@ def _encode(
                 n if -128 <= n < 128 else 0 for n in (annotation.subtype, annotation.number)
             )
             entry = Entry(tick, codes.get(symbol, note), subtype, signal, number)
-            text = carry.annotation_text(annotation, dialect.native(entry))
+            text = carry.annotation_text(
+                annotation, dialect.native(entry), fragile=carry.IN_WFDB_NOTE
+            )
             first, *rest = carry.split(text, MAX_AUX_BYTES)
             entry.aux = first.encode()
             yield entry

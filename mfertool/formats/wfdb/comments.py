@@ -54,7 +54,9 @@ def read_comments(comments: Iterable[str]) -> tuple[Patient, list[Annotation], c
 def comment_lines(
     patient: Patient, notes: Sequence[Annotation], metadata: Sequence[str]
 ) -> list[str]:
-    texts = [carry.annotation_text(n, _NOTE, one_line=True, always=not n.text) for n in notes]
+    texts = [
+        carry.annotation_text(n, _NOTE, fragile=carry.IN_ONE_LINE, always=not n.text) for n in notes
+    ]
     told = read_comments(texts)[0]
     patient = replace(
         patient,
@@ -65,7 +67,11 @@ def comment_lines(
     lines = [" ".join(f"<{key}>: {value}" for key, value in together.items() if value is not None)]
     apart = {key: getattr(patient, name) for key, name in _TEXT_FIELDS.items()}
     apart |= {"birth date": patient.birth_date, "age in days": patient.age_days}
-    lines += [f"<{k}>: {carry.attach(str(v), {}, one_line=True)}" for k, v in apart.items() if v]
+    lines += [
+        f"<{k}>: {carry.attach(str(v), {}, fragile=carry.IN_ONE_LINE)}"
+        for k, v in apart.items()
+        if v
+    ]
     return [
         f"# {piece}"
         for text in (*lines, *texts, *metadata)

@@ -11,7 +11,14 @@ from typing import NamedTuple
 from mfertool.core import carry, limits
 from mfertool.core.channel import Channel
 from mfertool.core.errors import RefusedError
-from mfertool.core.fitting import MisfitError, Scaling, apply_scaling, choose_scaling, exact_scaling
+from mfertool.core.fitting import (
+    MisfitError,
+    Scaling,
+    apply_scaling,
+    baseline_fits,
+    choose_scaling,
+    exact_scaling,
+)
 from mfertool.core.model import Patient, Recording
 from mfertool.core.numbers import magnitude, parse_decimal, significant_text, unrounded
 from mfertool.core.survey import survey
@@ -72,7 +79,7 @@ def _gain_text(channel: Channel) -> str:
     text = significant_text(gain)
     if abs(power) > 20:
         text = f"{significant_text(gain / Fraction(10) ** power)}e{power}"
-    if parse_decimal(text) is None or abs(channel.baseline) >= 2**31:
+    if parse_decimal(text) is None or not baseline_fits(channel.baseline):
         raise RefusedError(
             f"the gain or baseline of channel {channel.label} is beyond what a WFDB header can "
             "state. Use --to mfer."
@@ -267,7 +274,7 @@ class _Writer:
     def _fit(self, channels: list[Channel]) -> tuple[SignalFormat, list[Channel]]:
         job, chosen = self._job, self._formats[0]
         if not job.surveyed:
-            if any(channel.floating for channel in channels):
+            if any(c.floating or not baseline_fits(c.baseline) for c in channels):
                 raise MisfitError
             return chosen, [apply_scaling(channel, chosen.room, Scaling()) for channel in channels]
         pairs = list(

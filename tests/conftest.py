@@ -1,0 +1,25 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+import mfertool
+from tests.helpers import mfer, save
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def read_mfer(tmp_path):
+    """Open an MFER file made of a preamble, a resolution of 1 uV, and the given parts."""
+
+    def read(*parts, **options):
+        return mfertool.open(save(tmp_path, "made.mwf", mfer(*parts)), **options)
+
+    return read
