@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from mfertool.core.findings import Finding
     from mfertool.core.model import Annotation, Patient, Recording, Segment
     from mfertool.core.track import Track
-    from mfertool.migrate.exchange import from_wfdb, to_wfdb
+    from mfertool.interop.exchange import from_wfdb, to_wfdb
     from mfertool.migrate.options import Result
-    from mfertool.migrate.validation import Report
+    from mfertool.reports.validation import Report
     from mfertool.transforms.anonymize import anonymize
     from mfertool.transforms.check_leads import LeadCheck, check_leads
     from mfertool.transforms.derive import derive_leads
@@ -40,9 +40,9 @@ _HOMES = {
     "core.findings": "Finding",
     "core.model": "Annotation Patient Recording Segment",
     "core.track": "Track",
-    "migrate.exchange": "from_wfdb to_wfdb",
+    "interop.exchange": "from_wfdb to_wfdb",
     "migrate.options": "Result",
-    "migrate.validation": "Report",
+    "reports.validation": "Report",
     "transforms.anonymize": "anonymize",
     "transforms.check_leads": "LeadCheck check_leads",
     "transforms.derive": "derive_leads",

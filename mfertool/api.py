@@ -12,7 +12,7 @@ from mfertool.migrate.options import OptionKeywords, Options, Result
 
 if TYPE_CHECKING:
     from mfertool.core.comparison import Comparison
-    from mfertool.migrate.validation import Report
+    from mfertool.reports.validation import Report
 
 PathLike = str | os.PathLike[str]
 
@@ -68,7 +68,7 @@ def validate(
     allow_outside: bool = False,
 ) -> "Report":
     """Every finding about a file, and whether it is valid."""
-    from mfertool.migrate.validation import check_codes, validate_file
+    from mfertool.reports.validation import check_codes, validate_file
 
     if ignore:
         check_codes(ignore)

@@ -24,7 +24,8 @@ from mfertool.core.text import counted
     "--tolerance",
     type=click.FloatRange(0),
     metavar="VALUE",
-    help="The largest difference that passes, in the units of A's channels.  [default: half the finer step]",
+    help="The largest difference that passes, in the units of A's channels.  "
+    "[default: half the finer step]",
 )
 @click.option("--part", type=click.IntRange(1), metavar="N", help="Compare this part of A with B.")
 @parameters.salvage_option

@@ -7,7 +7,6 @@ import click
 
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import readable
-from mfertool.core.text import printable
 
 if TYPE_CHECKING:
     from mfertool.core.reading import DumpRow
@@ -53,7 +52,7 @@ def command(file: str, samples: int, as_json: bool, quiet: bool, **reading: Any)
                 terminal.json_line({**row._asdict(), "raw": row.raw.hex()})
                 continue
             if index == 0:
-                heading = f"{'Offset':>8}  {'Name':{width}} {'Length':>8}  {'Bytes':{3 * _RAW_BYTES + 1}} Meaning"
+                heading = _columns("Offset", "Name".ljust(width), "Length", "Bytes", "Meaning")
                 terminal.say(terminal.styled(heading, "bold"))
             if row.file != current:
                 current = row.file
@@ -70,6 +69,10 @@ def command(file: str, samples: int, as_json: bool, quiet: bool, **reading: Any)
     sys.exit(bool(faults))
 
 
+def _columns(offset: object, name: str, length: object, raw: str, meaning: str) -> str:
+    return f"{offset:>8}  {name} {length:>8}  {raw:{3 * _RAW_BYTES + 1}} {meaning}".rstrip()
+
+
 def _show(row: "DumpRow", width: int) -> None:
     shown = row.raw[:_RAW_BYTES]
     raw = shown.hex(" ") + ".." * (bool(shown) and (row.length or len(row.raw)) > len(shown))
@@ -77,10 +80,6 @@ def _show(row: "DumpRow", width: int) -> None:
     # Only the lines of samples are ours to break; any other line break came from the file.
     listing = isinstance(row.value, dict) and "channels" in row.value
     first, *rest = row.meaning.split("\n") if listing else [row.meaning]
-    terminal.say(
-        printable(
-            f"{row.offset:8}  {name:{width}} {length:>8}  {raw:{3 * _RAW_BYTES + 1}} {first}".rstrip()
-        )
-    )
+    terminal.line(_columns(row.offset, name.ljust(width), length, raw, first))
     for text in rest:
         terminal.line(f"{'':12}{text}")

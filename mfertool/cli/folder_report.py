@@ -71,24 +71,13 @@ def run_folder(
         for done, (result, row, reused) in enumerate(work, 1):
             tally.add(result, _detail(result, reused))
             warnings = [] if quiet or reused else result.warnings
-            renamed = (
-                []
-                if quiet or reused
-                else [note for note in result.notes if note.startswith("named ")]
-            )
             listing = dry_run and not quiet and result.status == "converted" and not reused
-            if (
-                result.error
-                or warnings
-                or renamed
-                or ((as_json or listing) and sys.stdout.isatty())
-            ):
+            if result.error or warnings or ((as_json or listing) and sys.stdout.isatty()):
                 progress.clear()
             if result.error:
                 terminal.tell("error", result.error)
-            for severity, texts in (("warning", warnings), ("note", renamed)):
-                for text in texts:
-                    terminal.tell(severity, f"{result.source}: {text}")
+            for warning in warnings:
+                terminal.tell("warning", f"{result.source}: {warning}")
             if as_json:
                 terminal.json_line(row | {"outputs": result.outputs, "dry_run": dry_run})
             elif listing:

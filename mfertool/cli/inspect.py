@@ -47,7 +47,10 @@ def command(
     quiet: bool,
     **reading: Any,
 ) -> None:
-    """Summarize MFER, WFDB, EDF and BDF recordings. Folders are searched, and - is standard input."""
+    """Summarize MFER, WFDB, EDF and BDF recordings.
+
+    Folders are searched, and - is standard input.
+    """
     status, shown = 0, False
     for name, problem in each_source(paths):
         try:
@@ -83,12 +86,12 @@ def _summary(
     path: Path, stats: bool, conformance: bool, quiet: bool, reading: dict[str, Any]
 ) -> dict[str, Any]:
     from mfertool import api
-    from mfertool.migrate.summary import summarize
+    from mfertool.reports.summary import summarize
 
     recording = api.open(path, **reading)
     summary = summarize(recording)
     if stats:
-        from mfertool.migrate.statistics import add_statistics
+        from mfertool.reports.statistics import add_statistics
 
         with terminal.ProgressBar(quiet=quiet) as progress:
             add_statistics(recording, summary, progress)
@@ -161,7 +164,8 @@ def _show(summary: dict[str, Any]) -> None:
     _show_content(summary)
     for number, part in enumerate(summary["parts"], 2):
         terminal.line()
-        title = f"Part {number}: {part['waveform_class'] or 'unidentified'}, {_duration(part['duration'])}"
+        kind = part["waveform_class"] or "unidentified"
+        title = f"Part {number}: {kind}, {_duration(part['duration'])}"
         terminal.say("  ", terminal.styled(title, "bold"))
         _show_content(part)
 
@@ -246,8 +250,9 @@ def _show_conformance(statement: dict[str, Any]) -> None:
         sequences = "by the data's length" if layout["sequences"] is None else layout["sequences"]
         terminal.line()
         terminal.line(
-            f"  {layout['waveform']}: {counted(layout['frames'], 'frame')}, block {layout['block']}, "
-            f"{counted(len(layout['channels']), 'channel')}, sequences {sequences}"
+            f"  {layout['waveform']}: {counted(layout['frames'], 'frame')}, "
+            f"block {layout['block']}, {counted(len(layout['channels']), 'channel')}, "
+            f"sequences {sequences}"
         )
         cells = [[str(value) for value in channel.values()] for channel in layout["channels"]]
         terminal.table(("#", "Lead or waveform", "Condition", "Remarks"), cells, _NUMBERS)

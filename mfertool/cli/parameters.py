@@ -121,7 +121,8 @@ conversion_options = _together(
         "--to",
         type=click.Choice(list(TARGETS), case_sensitive=False),
         metavar="FORMAT",
-        help="mfer, edf, bdf, csv, wfdb, wfdb-flac, or wfdb-N for 8, 16, 24, 32, 61, 80, 160, 212, 310, 311, 508, 516 or 524.  [default: by DEST's extension]",
+        help="mfer, edf, bdf, csv, wfdb, wfdb-flac, or wfdb-N for 8, 16, 24, 32, 61, 80, 160, "
+        "212, 310, 311, 508, 516 or 524.  [default: by DEST's extension]",
     ),
     click.option(
         "--lossy",
@@ -132,7 +133,8 @@ conversion_options = _together(
         "--gaps",
         type=click.Choice(["auto", "fill", "keep"]),
         default="auto",
-        help="Fill gaps with missing samples, or keep them as WFDB segments and EDF+D. auto fills unless that would more than double the output.",
+        help="Fill gaps with missing samples, or keep them as WFDB segments and EDF+D. "
+        "auto fills unless that would more than double the output.",
     ),
     selection_options,
     salvage_option,

@@ -145,7 +145,7 @@ class ProgressBar:
         self._bar.update(self._task, description=stage, completed=fraction, refresh=True)
 
     def clear(self) -> None:
-        """Take the bar off the screen, so that a line can be printed. The next call brings it back."""
+        """Take the bar off the screen until the next call, so that a line can be printed."""
         if self._bar is not None:
             self._bar.stop()
 

@@ -14,7 +14,7 @@ from mfertool.core.errors import UsageError
 from mfertool.core.text import counted, printable
 
 if TYPE_CHECKING:
-    from mfertool.migrate.validation import Report
+    from mfertool.reports.validation import Report
 
 
 @click.command(
@@ -50,8 +50,8 @@ def command(
     **checking: Any,
 ) -> None:
     """Report every finding in MFER, WFDB, EDF and BDF files. Exits 1 if any file is invalid."""
-    from mfertool.migrate.junit import JUnitReport
-    from mfertool.migrate.validation import check_codes
+    from mfertool.reports.junit import JUnitReport
+    from mfertool.reports.validation import check_codes
 
     if list_rules:
         _list_rules(as_json)
@@ -79,15 +79,14 @@ def command(
         found = ", ".join(
             counted(tally[severity], severity) for severity in ("error", "warning", "note")
         )
-        terminal.line(
-            f"{counted(files, 'file')}: {tally['valid']:,} valid, {tally['invalid']:,} invalid ({found})"
-        )
+        verdicts = f"{tally['valid']:,} valid, {tally['invalid']:,} invalid"
+        terminal.line(f"{counted(files, 'file')}: {verdicts} ({found})")
     sys.exit(status)
 
 
 def _report(name: str, problem: UsageError | None, checking: dict[str, Any]) -> "Report":
     from mfertool import api
-    from mfertool.migrate.validation import unreadable
+    from mfertool.reports.validation import unreadable
 
     if problem:
         return unreadable(name, problem)
@@ -108,7 +107,7 @@ def _show(report: "Report") -> None:
 
 
 def _list_rules(as_json: bool) -> None:
-    from mfertool.migrate.validation import all_rules
+    from mfertool.reports.validation import all_rules
 
     rows = [(rule.code, rule.severity, rule.clause, rule.summary) for rule in all_rules()]
     if not as_json:

@@ -91,6 +91,11 @@ class Channel:
         return ECG_LEADS.get(self.lead or 0, self.label)
 
     @property
+    def bare_label(self) -> str:
+        """The label without the type that EDF+ puts before a lead."""
+        return self.name if self.label == f"ECG {self.name}" else self.label
+
+    @property
     def derived(self) -> bool:
         return self.transducer.startswith(DERIVED_PREFIX)
 

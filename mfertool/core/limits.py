@@ -8,6 +8,7 @@ MAX_HEADER_BYTES = 16 << 20
 MAX_PARTS = 100
 MAX_FINDINGS_PER_RULE = 1000
 MIN_RATE, MAX_RATE = Fraction(1, 10**9), Fraction(10**12)
+RATE_LIMITS = f"the limits of {float(MIN_RATE):g} to {float(MAX_RATE):g} Hz"
 MAX_FRAME_SAMPLES = 1 << 21
 
 # Samples that no file holds may be made up as "missing": this many, plus a multiple of the real

@@ -55,7 +55,7 @@ class Stretches:
         return Track([(self.packed_time(start), piece) for start, piece in track.pieces])
 
     def within(self, first: Fraction, last: Fraction) -> Iterator[tuple[int, Fraction, Fraction]]:
-        """Each stretch's share of the packed units `first` to `last`, counted from its own start."""
+        """Each stretch's share of the packed units `first` to `last`, from its own start."""
         index = bisect_right(self.firsts, first) - 1
         while index < len(self.starts) and (begin := self.firsts[index]) < last:
             yield index, max(first - begin, ZERO), min(last - begin, Fraction(self.counts[index]))

@@ -20,6 +20,14 @@ from mfertool.core.timeline import Gaps
 CALIBRATION_TOLERANCE = HALF + Fraction(1, 32)
 
 
+def no_common_grid() -> RefusedError:
+    return RefusedError(
+        "the channels' rates have no common multiple within the limit of "
+        f"{limits.MAX_FRAME_SAMPLES:,} samples. Use --to mfer, or --channels.",
+        "past a limit",
+    )
+
+
 class WriteOptions(NamedTuple):
     lossy: bool = False
     gaps: Gaps = "auto"
@@ -76,7 +84,8 @@ class WriteJob:
         self.lossless = False
         self.note(problem)
 
-    def check_fill(self, total: int, stored: int) -> None:
+    def check_fill(self, total: int, recording: Recording) -> None:
+        stored = sum(c.samples.stored for segment in recording.segments for c in segment.channels)
         asked = self.options.gaps == "fill"
         base = limits.FILL_BASE_ON_REQUEST if asked else limits.FILL_BASE
         if excess := limits.fill_excess(total, stored, base):

@@ -18,7 +18,7 @@ from mfertool.core.stretches import Stretches
 from mfertool.core.text import counted, listed, printable
 from mfertool.core.timeline import frame_interval, keeps_gaps, snap_annotations
 from mfertool.core.track import Track
-from mfertool.core.writing import WriteJob
+from mfertool.core.writing import WriteJob, no_common_grid
 
 # Text takes about ten times the room of the samples.
 _CHUNK_CELLS = CHUNK_SAMPLES // 4
@@ -46,11 +46,8 @@ def write(recording: Recording, name: str, job: WriteJob) -> None:
     tracks, stretches = recording.channels, rows_of(recording, job)
     per_grain = [int(track.rate * stretches.unit) for track in tracks]
     if sum(per_grain) > MAX_FRAME_SAMPLES or math.lcm(*per_grain) * _CHUNK_CELLS >= 2**62:
-        raise RefusedError(
-            "the channels' rates have no common time grid. Use --channels.", "past a limit"
-        )
-    stored = sum(piece.samples.stored for track in tracks for _, piece in track.pieces)
-    job.check_fill(stretches.total * max(per_grain) * len(tracks) // 4, stored)
+        raise no_common_grid()
+    job.check_fill(stretches.total * max(per_grain) * len(tracks) // 4, recording)
     first = _time_heading(recording, job)
     _note_losses(recording, stretches, job)
     titles = [f"{track.label} ({track.unit})" if track.unit else track.label for track in tracks]
@@ -76,9 +73,8 @@ def _time_heading(recording: Recording, job: WriteJob) -> str:
 
 def _note_losses(recording: Recording, stretches: Stretches, job: WriteJob) -> None:
     lost = [counted(len(recording.annotations), "annotation")] * bool(recording.annotations)
-    lost += ["the patient"] * (recording.patient != Patient()) + ["the device"] * bool(
-        recording.device
-    )
+    lost += ["the patient"] * (recording.patient != Patient())
+    lost += ["the device"] * bool(recording.device)
     lost += ["the start"] * (recording.start is not None and job.options.time == "elapsed")
     if lost:
         job.note(f"CSV has no room for {listed(lost)}")

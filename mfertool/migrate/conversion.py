@@ -41,8 +41,11 @@ class Conversion:
 
     def stage(self, staging: Staging) -> None:
         options, result = self._options, self.result
-        if options.reversible:
-            self._check_reversible()
+        options.check_target(self.target)
+        if options.reversible and self._source.format != "mfer":
+            raise UsageError(
+                "--reversible is for MFER sources. Convert this one without it.", "not reversible"
+            )
         recording = self._transformed()
         if not recording.segments:
             raise DataError(
@@ -77,14 +80,6 @@ class Conversion:
         result.notes = list(dict.fromkeys(result.warnings + result.notes))
         names = [self.path.name, *(name for name in staging.names if name != self.path.name)]
         result.outputs = [str(self.path.with_name(name)) for name in names]
-
-    def _check_reversible(self) -> None:
-        if self.target.family == "csv":
-            raise UsageError("--reversible needs an output that can be read back, and CSV is none.")
-        if self._source.format != "mfer":
-            raise UsageError(
-                "--reversible is for MFER sources. Convert this one without it.", "not reversible"
-            )
 
     def _source_warnings(self) -> list[str]:
         """Known only after writing, since checksums are added up on the way."""
@@ -187,9 +182,9 @@ def _warn_of_strangers(conversion: Conversion, staging: Staging) -> None:
 
     for extension in annotators_beside(conversion.path):
         if (name := f"{conversion.path.stem}.{extension}") not in staging.names:
-            warning = f"{name} is not from this conversion, but would be read as its annotations"
-            conversion.result.warnings.append(warning)
-            conversion.result.notes.append(warning)
+            conversion.result.warn(
+                f"{name} is not from this conversion, but would be read as its annotations"
+            )
 
 
 def convert_file(

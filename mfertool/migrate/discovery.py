@@ -67,9 +67,8 @@ def walk_folders(
                 for entry in entries:
                     if not entry.name.startswith(STAGING_PREFIX):
                         is_folder = os.path.isdir(entry) if entry.is_symlink() else entry.is_dir()
-                        (
-                            files if not is_folder else links if entry.is_symlink() else folders
-                        ).append(entry.name)
+                        kind = files if not is_folder else links if entry.is_symlink() else folders
+                        kind.append(entry.name)
         except OSError as error:
             yield folder, [], system_error(error, folder, "read")
             continue

@@ -44,8 +44,7 @@ class FolderRun:
         if options.to is None:
             raise UsageError("a folder run needs --to, as in --to wfdb or --to edf.")
         self._target = target_named(options.to)
-        if options.reversible and self._target.family == "csv":
-            raise UsageError("--reversible needs an output that can be read back, and CSV is none.")
+        options.check_target(self._target)
         for source in sources:
             if not os.path.lexists(source):
                 locate(source)

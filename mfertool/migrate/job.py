@@ -99,7 +99,7 @@ def _convert(job: Job, sources: list[Digest]) -> tuple[Row, bool]:
                 if entry["path"] not in result.outputs and is_intact(job.dest, entry):
                     (job.dest / entry["path"]).unlink()
     if name.stem != job.path.stem:
-        result.notes.append(f"named {name.stem}, as its own name is taken or not allowed here")
+        result.warn(f"named {name.stem}, as its own name is taken or not allowed here")
     return make_row(job, result, sources, outputs), False
 
 

@@ -40,9 +40,13 @@ class Planned(NamedTuple):
     name: str | None
 
 
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:8]
+
+
 def usable_stem(stem: str, family: str) -> str:
     """The stem if the format allows it; else a substitute that the same stem always gets."""
-    mark = hashlib.sha256(os.fsencode(stem)).hexdigest()[:8]
+    mark = _short_hash(stem)
     if family != "wfdb":
         return stem if len(os.fsencode(stem)) <= _MAX_STEM_BYTES else f"{stem[:45]}_{mark}"
     if RECORD_NAME.fullmatch(stem):
@@ -154,12 +158,9 @@ class Ledger:
             if settled or self._is_free(name, source):
                 break
             # Thousands of sources may share one stem, so counting gives way to a hash.
-            mark = (
-                str(number)
-                if number < 10
-                else hashlib.sha256(os.fsencode(f"{source}{number}")).hexdigest()[:8]
-            )
-            name = f"{folder}{slash}{stem[: 49 - len(mark)] if self._family == 'wfdb' else stem}_{mark}"
+            mark = str(number) if number < 10 else _short_hash(f"{source}{number}")
+            kept = stem[: 49 - len(mark)] if self._family == "wfdb" else stem
+            name = f"{folder}{slash}{kept}_{mark}"
         self.claim(name, source)
         self._db.execute(
             "UPDATE plan SET name = ? WHERE source = ?", (os.fsencode(name), os.fsencode(source))

@@ -1,4 +1,4 @@
-"""manifest.jsonl and SHA256SUMS. docs/archives.md has the format."""
+"""manifest.jsonl and SHA256SUMS. docs/file-formats.md has the format."""
 
 import contextlib
 import json

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypedDict
 from mfertool.core.errors import MfertoolError, RefusedError, UsageError
 from mfertool.core.reading import ReadOptions
 from mfertool.core.text import check_encoding
+from mfertool.formats.targets import Target
 
 Status = Literal["converted", "skipped", "refused", "failed"]
 
@@ -55,6 +56,10 @@ class Options:
                 "--reversible keeps everything, so it does not combine with --lossy, --anonymize "
                 "or a selection. Drop one of them."
             )
+
+    def check_target(self, target: Target) -> None:
+        if self.reversible and target.family == "csv":
+            raise UsageError("--reversible needs an output that can be read back, and CSV is none.")
 
     @property
     def selects(self) -> bool:
@@ -120,6 +125,10 @@ class Result:
     def of_error(cls, source: object, error: MfertoolError) -> "Result":
         status: Status = "refused" if isinstance(error, RefusedError) else "failed"
         return cls(str(source), status, error=str(error), cause=error.cause)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self.notes.append(text)
 
     def as_json(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self)}

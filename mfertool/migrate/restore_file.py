@@ -1,4 +1,4 @@
-"""The restore file: all of an MFER source that its outputs lack. docs/archives.md has the format."""
+"""The restore file: what an MFER source has and its outputs lack. See docs/file-formats.md."""
 
 import hashlib
 import json

@@ -14,7 +14,7 @@ from mfertool.core.units import unit_factor
 from mfertool.core.writing import Sheet, WriteJob
 from mfertool.formats.sources import Source, open_source
 from mfertool.formats.targets import Target
-from mfertool.migrate import libraries
+from mfertool.interop import libraries
 from mfertool.migrate.csv_check import csv_difference
 from mfertool.version import __version__
 

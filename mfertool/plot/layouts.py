@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-_LIMBS = ("I", "II", "III", "aVR", "aVL", "aVF")
+from mfertool.core.leads import CHEST_LEADS, LIMB_LEADS
+
 _CABRERA = ("aVL", "I", "-aVR", "II", "aVF", "III")
-_CHEST = ("V1", "V2", "V3", "V4", "V5", "V6")
 
 
 class Layout(NamedTuple):
@@ -15,11 +15,11 @@ class Layout(NamedTuple):
 
 
 ECG_LAYOUTS = {
-    "3x4": Layout((_LIMBS[:3], _LIMBS[3:], _CHEST[:3], _CHEST[3:]), "II"),
-    "6x2": Layout((_LIMBS, _CHEST)),
-    "12x1": Layout((_LIMBS + _CHEST,)),
-    "cabrera": Layout((_CABRERA + _CHEST,)),
-    "cabrera-6x2": Layout((_CABRERA, _CHEST)),
+    "3x4": Layout((LIMB_LEADS[:3], LIMB_LEADS[3:], CHEST_LEADS[:3], CHEST_LEADS[3:]), "II"),
+    "6x2": Layout((LIMB_LEADS, CHEST_LEADS)),
+    "12x1": Layout((LIMB_LEADS + CHEST_LEADS,)),
+    "cabrera": Layout((_CABRERA + CHEST_LEADS,)),
+    "cabrera-6x2": Layout((_CABRERA, CHEST_LEADS)),
 }
 STRIPS = "strips"
 LAYOUT_NAMES = (*ECG_LAYOUTS, STRIPS)

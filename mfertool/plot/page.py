@@ -109,7 +109,8 @@ def _ecg_page(figure: Figure, recording: Recording, layout: str, fonts: _Fonts) 
     if not leads:
         found = listed(track.label for track in recording.channels)
         raise DataError(
-            f"the layout {layout} needs ECG leads, and the channels are {found}. Use --layout strips."
+            f"the layout {layout} needs ECG leads, and the channels are {found}. "
+            "Use --layout strips."
         )
     duration = float(recording.duration)
     notes = draw_ecg(figure, leads, ECG_LAYOUTS[layout], duration)

@@ -143,9 +143,8 @@ def _combine_floats(
     a: Channel, b: Channel, weights: Sequence[Fraction], x: Array, y: Array
 ) -> Array:
     with np.errstate(all="ignore"):
-        total: Array = a.rescaled(x, a.step) * float(weights[0]) + b.rescaled(y, a.step) * float(
-            weights[1]
-        )
+        first, second = a.rescaled(x, a.step), b.rescaled(y, a.step)
+        total: Array = first * float(weights[0]) + second * float(weights[1])
     return total
 
 

@@ -266,3 +266,12 @@ def test_the_corpus_agrees_with_edfio(path):
     assert sorted(
         (round(float(a.time), 6), float(a.duration or 0), a.text) for a in ours.annotations
     ) == sorted((round(a.onset, 6), a.duration or 0, a.text) for a in theirs.annotations)
+
+
+@pytest.mark.parametrize(("minimum", "values"), [(-32768, [None, 1]), (32768, [-32768, 1])])
+def test_only_a_minimum_that_a_sample_can_have_marks_missing_ones(minimum, values, tmp_path):
+    lists = b'+0\x14\x14\0+0\x14Missing: A @mf1{"missing":0}\x14\0'
+    signals = [edf_signal(limits=(-100, 100, minimum, 100)), annotation_signal(30)]
+    found = opened(tmp_path, edf(signals, [[-32768, 1, lists]], reserved="EDF+C"))
+    assert stored(found) == values
+    assert mfertool.write(found, tmp_path / "out.mwf", verify=True).verified

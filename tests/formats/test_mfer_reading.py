@@ -398,12 +398,12 @@ def test_annex_d_fixture():
 @needs_corpus
 @pytest.mark.parametrize(
     ("name", "first", "total"),
-    zip(
-        REAL_MFER,
-        ([-7, -15, -15], [-17, -17, -16], [-11] * 3, [18, 15, 8]),
-        (-1858, 975, -3085, -43136),
-        strict=True,
-    ),
+    [
+        (REAL_MFER[0], [-7, -15, -15], -1858),
+        (REAL_MFER[1], [-17, -17, -16], 975),
+        (REAL_MFER[2], [-11, -11, -11], -3085),
+        (REAL_MFER[3], [18, 15, 8], -43136),
+    ],
 )
 def test_real_files_are_valid_and_have_their_known_values(name, first, total):
     values = mfertool.open(CORPUS / "mfer" / name).channels[0].stored()

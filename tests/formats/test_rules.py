@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 import mfertool
-from mfertool.migrate.validation import all_rules
+from mfertool.reports.validation import all_rules
 from tests.helpers import (
     MICROVOLTS,
     PREAMBLE,
@@ -87,7 +87,7 @@ EDF = {
     "edf-bad-field": edf([edf_signal()], [[1, 2]], count="many"),
     "edf-header-size": edf([edf_signal()], [[1, 2]], size=256),
     "edf-record-count": edf([edf_signal()], [[1, 2]], count=-1),
-    "edf-field-form": edf([edf_signal(limits=("-3,2", "3,2", -32, 32))], [[1, 2]]),
+    "edf-field-form": edf([edf_signal(limits=("-3,2", "3.2", -32, 32))], [[1, 2]]),
     "edf-text-encoding": edf([edf_signal()], [[1, 2]], patient=b"M\xfcller"),
     "edf-bad-date": edf([edf_signal()], [[1, 2]], date="31.02.20", recording=""),
     "edf-identification": edf_plus(START, patient="free text"),

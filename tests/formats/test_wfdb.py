@@ -191,7 +191,8 @@ def test_an_ambiguous_header_gets_a_message_that_names_the_cause(line, cause, tm
         record(tmp_path, f"{line}\nr.dat 16 1\n", shorts(1, 2))
 
 
-CLEAN = "r 2 3.6e2 1\nr.dat 16 2E2/µV 16 0 1 1 0 Fühler 1\nr.dat 16 1/mm[Hg] 16 0 2 2 0 ABP\n# age: 40\n"
+CLEAN = "r 2 3.6e2 1\nr.dat 16 2E2/µV 16 0 1 1 0 Fühler 1\nr.dat 16 1/mm[Hg] 16 0 2 2 0 ABP\n"
+CLEAN += "# age: 40\n"
 SAVED = {
     "utf-8": CLEAN.encode(),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),

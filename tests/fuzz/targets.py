@@ -16,8 +16,8 @@ from mfertool.migrate.ledger import Ledger
 from mfertool.migrate.manifest import read_rows, write_final
 from mfertool.migrate.options import Options
 from mfertool.migrate.restore_file import RestoreFile
-from mfertool.migrate.statistics import add_statistics
-from mfertool.migrate.summary import summarize
+from mfertool.reports.statistics import add_statistics
+from mfertool.reports.summary import summarize
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 STORED = FIXTURES / "version-1"

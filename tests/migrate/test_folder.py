@@ -131,7 +131,7 @@ def test_awkward_names_never_collide_and_are_restored(to, tmp_path):
         "a_b.mfer",
         "心電図.mwf",
         "脳波.mwf",
-        "\udc8e\udc52.mwf",
+        "\udc8eR.mwf",
     ]
     names += [
         "line\nbreak\\.mwf",

@@ -173,9 +173,8 @@ def parse_header(file: SourceFile, encoding: str | None, findings: Findings) -> 
     fields: dict[str, Field] = {}
     signals: dict[int, dict[str, Field]] = {}
     for field in read_fields(file, encoding, findings):
-        (fields if field.signal is None else signals.setdefault(field.signal, {}))[field.name] = (
-            field
-        )
+        owner = fields if field.signal is None else signals.setdefault(field.signal, {})
+        owner[field.name] = field
     stated = fields["record_duration"]
     if (duration := number_in(stated.text)) is None or duration < 0:
         message = f"record_duration is {stated.text!r}; expected seconds, 0 or more"

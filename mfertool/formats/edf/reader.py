@@ -119,10 +119,8 @@ def _channels(
                 findings.add(rules.EMPTY_SIGNAL, offset, f"{label} has no samples; expected some")
             continue
         if not limits.MIN_RATE <= (rate := header.counts[number] / duration) <= limits.MAX_RATE:
-            bounds = f"{float(limits.MIN_RATE):g} to {float(limits.MAX_RATE):g} Hz"
-            raise FaultError(
-                PAST_LIMIT, offset, f"the rate of {label} is past the limits of {bounds}"
-            )
+            message = f"the rate of {label} is past {limits.RATE_LIMITS}"
+            raise FaultError(PAST_LIMIT, offset, message)
         seen[label] += 1
         if seen[label] == 2:
             findings.add(rules.REPEATED_LABEL, offset, f"two signals are labelled {label!r}")
@@ -130,7 +128,7 @@ def _channels(
         if problem := _calibration_problem(channel, header.variant.lowest):
             findings.add(rules.CALIBRATION, signal["physical_minimum"].offset, f"{label} {problem}")
         first = (channel.limits or (0, 0))[0]
-        if number in found.missing and abs(first) <= -header.variant.lowest:
+        if number in found.missing and header.variant.lowest <= first < -header.variant.lowest:
             channel = replace(channel, missing=first)
         restored = carry.restore_channel(
             channel, found.metadata.of_signal(number), stated_text(texts)

@@ -24,7 +24,7 @@ from mfertool.core.stretches import Stretches
 from mfertool.core.survey import Survey, survey
 from mfertool.core.text import listed
 from mfertool.core.timeline import Signal, flatten, frame_interval, keeps_gaps, snap_annotations
-from mfertool.core.writing import Sheet, WriteJob, WrittenSignal
+from mfertool.core.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.edf import identification, signals
 from mfertool.formats.edf.annotation_signal import MOST_TEXT_BYTES, AnnotationSignal
 from mfertool.formats.edf.annotations import TalWriter
@@ -64,11 +64,7 @@ class _Writer:
             spans += [(segment.start, segment.end) for segment in recording.segments]
         grain_samples = sum(int(track.rate * grain) for track in self._tracks)
         if grain_samples > limits.MAX_FRAME_SAMPLES:
-            raise RefusedError(
-                "the channels' rates have no common record within the limit of "
-                f"{limits.MAX_FRAME_SAMPLES:,} samples. Use --to mfer, or --channels.",
-                "past a limit",
-            )
+            raise no_common_grid()
         sizes = [len(data) for _, data in self._lists.encoded(MOST_TEXT_BYTES)]
         demand = Demand(
             grain,
@@ -113,7 +109,7 @@ class _Writer:
         job, stretches = self._job, self._stretches
         lengths = [int(stretches.total * stretches.unit * track.rate) for track in self._tracks]
         stored = sum(piece.samples.stored for track in self._tracks for _, piece in track.pieces)
-        job.check_fill(sum(lengths), stored)
+        job.check_fill(sum(lengths), self._recording)
         if stored < sum(lengths) and not job.surveyed:
             raise MisfitError  # the runs of missing samples need room before the first record
         room = Room.of_bits(self._variant.name, 8 * self._variant.width)._replace(
@@ -124,7 +120,7 @@ class _Writer:
             for track, length in zip(self._tracks, lengths, strict=True)
             for signal in flatten(stretches.packed(track), length, room, lossy=job.options.lossy)
         ]
-        job.check_fill(sum(signal.channel.length for signal in found), stored)
+        job.check_fill(sum(signal.channel.length for signal in found), self._recording)
         if len(found) >= limits.MAX_CHANNELS or stretches.total > MAX_RECORDS:
             raise RefusedError(
                 f"{len(found):,} signals in {stretches.total:,} records are past the limits of "

@@ -82,7 +82,6 @@ def annotation_values(
         value = value._replace(start=0)
         text = _text(annotation, tag, value, interval, channel, group)
     # Other readers should count the annotation once, so further pieces carry no code.
-
     for index, piece in enumerate(carry.split(text, MAX_TEXT_BYTES)):
         yield tag, value._replace(code=0 if index else code, text=piece)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from mfertool.core import events, leads
 from mfertool.core.findings import PAST_LIMIT, Rule
-from mfertool.core.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
+from mfertool.core.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE, RATE_LIMITS
 from mfertool.core.numbers import short_text
 from mfertool.core.text import listed
 from mfertool.core.units import BASE_UNITS, base_unit
@@ -97,8 +97,7 @@ def _check_range(element: Element, value: Any) -> Problems:
         case Tag.IVL if not value.mantissa:
             yield rules.BAD_DEFINITION, "is 0; expected a rate or interval above 0"
         case Tag.IVL if not MIN_RATE <= rate_of(value) <= MAX_RATE:
-            limits = f"{float(MIN_RATE):g} to {float(MAX_RATE):g} Hz"
-            yield PAST_LIMIT, f"gives {short_text(rate_of(value))} Hz, past the limits of {limits}"
+            yield PAST_LIMIT, f"gives {short_text(rate_of(value))} Hz, past {RATE_LIMITS}"
         case Tag.SEN if value.unit >= len(BASE_UNITS):
             yield rules.VALUE_RANGE, f"has unit {value.unit}; expected 0 to {len(BASE_UNITS) - 1}"
         case Tag.SEN if not value.mantissa:

@@ -102,8 +102,7 @@ def _lead(channel: Channel, device: str) -> Coded:
     code = 0 if channel.lead in leads.FORBIDDEN_LEADS else channel.lead or 0
     text = channel.label
     if code in leads.ECG_LEADS:
-        usual = channel.label in (channel.name, f"ECG {channel.name}")
-        text = channel.description or ("" if usual else text)
+        text = channel.description or ("" if text == channel.name else text)
     elif code and text == leads.lead_label(code, device):
         text = ""
     text = cut_utf8(text, _MAX_LABEL_BYTES).rstrip("\0 ")
@@ -148,9 +147,7 @@ def _spec(stored: Channel, frame_class: int, device: str) -> ChannelSpec:
 def store_channel(
     channel: Channel, index: int, found: Survey | None, frame_class: int, device: str, job: WriteJob
 ) -> StoredChannel:
-    stored = _as_stored(channel, found)
-    if channel.label == f"ECG {channel.name}":
-        stored = replace(stored, label=channel.name)
+    stored = replace(_as_stored(channel, found), label=channel.bare_label)
     spec = _spec(stored, frame_class, device)
     native = channel_template(spec, index, frame_class, device)
     job.check_rate(channel, native.rate, "MFER")

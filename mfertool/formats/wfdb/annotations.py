@@ -98,8 +98,8 @@ def read_annotations(
     dialect = _Dialect(path.suffix[1:], labels, definitions.resolution or frame_rate, signals)
     texts = carry.rejoin((entry, text(entry.aux, entry.offset)) for entry in entries)
     annotations = [carry.restore_annotation(dialect.native(entry), raw) for entry, raw in texts]
-    own = [CustomLabel(dialect.annotator, c, *l) for c, l in labels.items() if l != _FIRST_NOTE]  # noqa: E741
-    return annotations, own
+    own = {code: label for code, label in labels.items() if label != _FIRST_NOTE}
+    return annotations, [CustomLabel(dialect.annotator, code, *own[code]) for code in own]
 
 
 def annotation_files(

@@ -17,39 +17,11 @@ from mfertool.formats.wfdb.annotation_file import read_entries
 from mfertool.formats.wfdb.header import NO_FILE, Header, parse_header
 
 # Extensions that are something else, so that a file beside a record is not tried as annotations.
-NOT_ANNOTATORS = frozenset(
-    [
-        "hea",
-        "dat",
-        "mat",
-        "edf",
-        "bdf",
-        "rec",
-        "mwf",
-        "mfer",
-        "mfr",
-        "csv",
-        "tsv",
-        "txt",
-        "md",
-        "json",
-        "jsonl",
-        "xml",
-        "html",
-        "restore",
-        "png",
-        "svg",
-        "pdf",
-        "jpg",
-        "xws",
-        "bak",
-        "zip",
-        "gz",
-        "log",
-        "hea-",
-        "py",
-    ]
-)
+_OTHER_EXTENSIONS = """
+    hea hea- dat mat edf bdf rec mwf mfer mfr csv tsv txt md json jsonl xml html restore png svg pdf
+    jpg xws bak zip gz log py
+"""
+NOT_ANNOTATORS = frozenset(_OTHER_EXTENSIONS.split())
 _NETWORK = re.compile(r"[A-Za-z][\w+.-]+:[/\\]|[/\\]{2}")
 _SETTLED_NS = 2 * 10**9
 

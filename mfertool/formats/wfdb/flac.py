@@ -87,7 +87,6 @@ class FlacStream:
 
 
 def _native_name(path: Path) -> str | bytes:
-
     return str(path) if os.name == "nt" else os.fsencode(path)
 
 
@@ -129,7 +128,7 @@ def flac_writer(
     with soundfile.SoundFile(guarded, "w", _STATED_RATE, channels, subtype, format="FLAC") as sound:
 
         def append(values: Array) -> None:
-            sound.buffer_write((values << shift if shift else values).data, values.dtype.name)
+            sound.buffer_write(values << shift if shift else values, values.dtype.name)
             if guarded.error:
                 raise guarded.error
 

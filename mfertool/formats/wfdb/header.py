@@ -205,8 +205,7 @@ class _HeaderParser:
         if self._header.rate <= 0:
             raise words.fault(f"the sampling frequency is {rate}; expected more than 0")
         if not limits.MIN_RATE <= self._header.rate <= limits.MAX_RATE:
-            bounds = f"{float(limits.MIN_RATE):g} to {float(limits.MAX_RATE):g} Hz"
-            raise words.fault(f"the frequency {rate} is past the limits of {bounds}", PAST_LIMIT)
+            raise words.fault(f"the frequency {rate} is past {limits.RATE_LIMITS}", PAST_LIMIT)
         if counter and (ticks := words.number(counter, "counter frequency")) > 0:
             reading = f"({decimal_text(words.number(base, 'base counter'))})" if base else ""
             self._header.counter = decimal_text(ticks) + reading

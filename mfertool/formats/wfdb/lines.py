@@ -63,7 +63,7 @@ def decode_header(raw: bytes, encoding: str | None) -> HeaderText:
 
 
 def is_header(head: bytes, named_so: bool) -> bool:
-    """Whether text that begins so is a header. Without the extension, a second line must fit too."""
+    """Whether text that begins so is a header. Without the extension, two lines must fit."""
     lines = (line.text for line in decode_header(head, None).lines() if not line.comment)
     first, second = next(lines, ""), next(lines, "")
     if not _RECORD_LINE.fullmatch(first):

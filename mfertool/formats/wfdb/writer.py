@@ -34,7 +34,7 @@ from mfertool.core.timeline import (
 )
 from mfertool.core.track import Track
 from mfertool.core.units import base_unit, usual_spelling
-from mfertool.core.writing import Sheet, WriteJob, WrittenSignal
+from mfertool.core.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.wfdb.annotations import annotation_files
 from mfertool.formats.wfdb.comments import comment_lines
 from mfertool.formats.wfdb.dates import start_text
@@ -61,8 +61,7 @@ def write(recording: Recording, name: str, job: WriteJob, formats: Sequence[int]
 
 
 def signal_label(channel: Channel) -> str:
-    bare = channel.name if channel.label == f"ECG {channel.name}" else channel.label
-    return to_ascii(bare)[:_MAX_LABEL].strip() or "signal"
+    return to_ascii(channel.bare_label)[:_MAX_LABEL].strip() or "signal"
 
 
 def signal_unit(unit: str) -> str:
@@ -104,18 +103,12 @@ class _Writer:
         job.note_opaque(recording, "WFDB")
         too_slow = self._rate < limits.MIN_RATE
         if sum(self._per_frame.values()) > limits.MAX_FRAME_SAMPLES or too_slow:
-            raise RefusedError(
-                "the channels' rates have no common frame within the limit of "
-                f"{limits.MAX_FRAME_SAMPLES:,} samples. Use --to mfer, or --channels.",
-                "past a limit",
-            )
+            raise no_common_grid()
         drift = snap_annotations(self._tracks)
         job.note_drift(drift)
         stretches = self._stretches()
         self._total = sum(s.frames * self._per_frame[t] for s in stretches for t in s.tracks)
-        job.check_fill(
-            self._total, sum(p.samples.stored for t in self._tracks for _, p in t.pieces)
-        )
+        job.check_fill(self._total, recording)
         if len(stretches) == 1 and stretches[0].first == 0:
             lines, body, fields = self._signals(name, stretches[0], None)
             title = name
@@ -314,9 +307,8 @@ class _Writer:
         self._job.check_rate(stored, native.rate, "WFDB")
         error = abs(stored.baseline - native.baseline)
         slack = self._job.check_calibration(stored, error, "WFDB") if error else 0.0
-        if stored.label == f"ECG {stored.name}":
-            stored = replace(stored, label=stored.name)
-        return carry.channel_fields(stored, native, stated_text(line)), slack
+        wanted = replace(stored, label=stored.bare_label)
+        return carry.channel_fields(wanted, native, stated_text(line)), slack
 
 
 class _Labels:

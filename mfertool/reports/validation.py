@@ -13,7 +13,7 @@ from mfertool.core.findings import Finding, Findings, Rule, rules_in
 from mfertool.core.model import Recording
 from mfertool.core.reading import ReadOptions
 from mfertool.formats.sources import identify, locate, scan
-from mfertool.migrate import libraries
+from mfertool.interop import libraries
 
 
 @dataclass

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 from mfertool.core.staging import Staging, check_free
 from mfertool.core.text import printable
-from mfertool.migrate.validation import Report
+from mfertool.reports.validation import Report
 
 _OPENING = b'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites name="mfertool">\n'
 

@@ -1,0 +1,1 @@
+"""All use of wfdb and pyedflib: as independent readers, and for exchange in memory."""

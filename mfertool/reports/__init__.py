@@ -1,0 +1,1 @@
+"""What `inspect` and `validate` say about a file."""

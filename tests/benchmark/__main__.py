@@ -1,0 +1,183 @@
+"""The benchmark: python -m tests.benchmark [SECTION]...    docs/performance.md has the method."""
+
+import compileall
+import os
+import platform
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+import numpy
+
+import mfertool
+from tests.benchmark import inputs
+from tests.benchmark.measuring import run_once, side_by_side
+from tests.helpers import FIXTURES
+
+HERE = Path(__file__).parent
+TOOL = Path(sys.executable).with_name("mfertool")
+BARE = (sys.executable, HERE / "bare_loop.py")
+SCRIPT = (sys.executable, HERE / "library_script.py")
+KINDS = {"edf": "edf", "wfdb-16": "16", "wfdb-212": "212", "wfdb-flac": "flac"}
+
+
+class Bench:
+    def __init__(self, folder, rounds):
+        self.folder, self.out, self.rounds = folder, folder / "out", rounds
+        self.day = inputs.holter(folder / "day.mwf")
+
+    def measure(self, commands, rounds=None, **options):
+        return side_by_side(commands, self.out, rounds or self.rounds, **options)
+
+    def convert(self, source, to, *options):
+        return TOOL, "convert", source, self.out / "x", "--to", to, *options
+
+    def bare(self, kind):
+        return *BARE, self.day, self.out / "x", kind
+
+    def stored(self, source, to, *options):
+        """Convert outside the measurement, and return the output."""
+        dest = self.folder / "stored" / ("x.hea" if to.startswith("wfdb") else f"x.{to}")
+        shutil.rmtree(dest.parent, ignore_errors=True)
+        run_once((TOOL, "convert", source, dest, "--to", to, *options))
+        return dest
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def table(*headings):
+    print()
+    row(*headings)
+    print("|" + "---|" * len(headings))
+
+
+def shown(cost):
+    return f"{cost.seconds:.2f} s, {cost.megabytes:,.0f} MB"
+
+
+def ratio(work, ours, against, theirs, target=None):
+    times = ours.seconds / theirs.seconds
+    goal = "" if target is None else f"{target:.2f}{', missed' * (times > target)}"
+    row(work, shown(ours), against, shown(theirs), f"{times:.2f}", goal)
+
+
+def ratio_table():
+    table("Work", "mfertool", "Against", "Which takes", "Time ratio", "Target")
+
+
+def speed(bench):
+    ratio_table()
+    for to, kind in KINDS.items():
+        commands = {"ours": bench.convert(bench.day, to), "bare loop": bench.bare(kind)}
+        if to == "edf" and shutil.which("save2gdf"):
+            commands["save2gdf"] = ("save2gdf", "-f=EDF", bench.day, bench.out / "x.edf")
+        costs = bench.measure(commands)
+        costs |= bench.measure({"library script": (*SCRIPT, bench.day, bench.out, kind)}, 1)
+        ours, targets = costs.pop("ours"), {"bare loop": 1.5, "save2gdf": 1 / 3}
+        for name, theirs in costs.items():
+            ratio(f"Holter to `{to}`", ours, name, theirs, targets.get(name))
+    # Format 310 has ten bits, which these samples fill but for a shift of the baseline.
+    costs = bench.measure({"ours": bench.convert(bench.day, "wfdb-310"), "bare": bench.bare("212")})
+    ratio("Holter to `wfdb-310`", costs["ours"], "bare loop, 212", costs["bare"], 2)
+    for to in (*KINDS, "wfdb-310"):
+        kind = "flac" if to == "wfdb-flac" else "212"
+        back = bench.convert(bench.stored(bench.day, to), "mfer")
+        costs = bench.measure({"ours": back, "bare": bench.bare(kind)})
+        ratio(f"`{to}` back to MFER", costs["ours"], f"bare loop, {kind}", costs["bare"], 2)
+    frames = inputs.holter(bench.folder / "frames.mwf", frames=True)
+    costs = bench.measure({path: bench.convert(path, "edf") for path in (frames, bench.day)})
+    ratio("86,400 frames to `edf`", costs[frames], "one frame", costs[bench.day], 2.5)
+    if not shutil.which("save2gdf"):
+        print("\nsave2gdf is not installed, so it was left out.")
+
+
+def startup(bench):
+    ratio_table()
+    ecg = FIXTURES / "resting-ecg.mwf"
+    commands = {
+        "imports": (sys.executable, "-c", "import numpy, click"),
+        "Resting ECG to `edf`": bench.convert(ecg, "edf"),
+        "Resting ECG to `wfdb`": bench.convert(ecg, "wfdb"),
+        "`inspect` of the Holter": (TOOL, "inspect", bench.day),
+    }
+    costs = bench.measure(commands, 8 * bench.rounds)
+    imports = costs.pop("imports")
+    for work, ours in costs.items():
+        ratio(work, ours, "`import numpy, click`", imports, 1.5)
+
+
+def memory(bench):
+    def costs_of(source):
+        stored = bench.stored(source, "edf", "--reversible")
+        commands = {f"`convert --to {to}`": bench.convert(source, to) for to in (*KINDS, "mfer")}
+        commands |= {
+            "`convert --to edf --verify`": bench.convert(source, "edf", "--verify"),
+            "`convert --to wfdb --verify`": bench.convert(source, "wfdb", "--verify"),
+            "`convert --to edf --reversible`": bench.convert(source, "edf", "--reversible"),
+            "`convert - --to csv`": (TOOL, "convert", source, "-", "--to", "csv"),
+            "`derive-leads --to edf`": (TOOL, "derive-leads", source, bench.out / "x.edf"),
+            "`compare`": (TOOL, "compare", source, stored),
+            "`restore`": (TOOL, "restore", stored, bench.out / "x.mwf"),
+            "`plot`": (TOOL, "plot", source, bench.out / "x.png"),
+        }
+        return bench.measure(commands, 1)
+
+    table("Work", "One day", "Ten days", "Time ratio")
+    long = inputs.holter(bench.folder / "ten-days.mwf", 10 * inputs.DAY)
+    one, ten = costs_of(bench.day), costs_of(long)
+    long.unlink()
+    for work in one:
+        row(
+            work, shown(one[work]), shown(ten[work]), f"{ten[work].seconds / one[work].seconds:.1f}"
+        )
+
+
+def growth(bench):
+    table("Count of", "To", "10,000", "100,000", "Time ratio")
+    for what, shape in (("frames", "frames"), ("segments", "gaps"), ("annotations", "beats")):
+        paths = [
+            inputs.holter(bench.folder / f"{count}.mwf", count, **{shape: True})
+            for count in (10_000, 100_000)
+        ]
+        for to in ("edf", "wfdb", "mfer"):
+            few, many = bench.measure({path: bench.convert(path, to) for path in paths}, 1).values()
+            row(what, f"`{to}`", shown(few), shown(many), f"{many.seconds / few.seconds:.1f}")
+
+
+def archive(bench):
+    table("Files", "Converter", "Files a second", "Largest process", "Against the script")
+    for count in (1000, 10_000):
+        folder = inputs.archive(bench.folder / f"archive-{count}", count)
+        commands = {
+            "library script": (*SCRIPT, folder, bench.out, "16"),
+            "mfertool, verified": (TOOL, "convert", folder, bench.out, "--to", "wfdb"),
+        }
+        costs = bench.measure(commands, 1, exit_codes={"mfertool, verified": 1})
+        for name, (seconds, megabytes) in costs.items():
+            times = f"{costs['library script'].seconds / seconds:.1f}"
+            row(f"{count:,}", name, f"{count / seconds:.0f}", f"{megabytes:.0f} MB", times)
+
+
+SECTIONS = {section.__name__: section for section in (speed, startup, memory, growth, archive)}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+@click.option("--rounds", type=click.IntRange(1), default=5, help="Runs of each timed command.")
+def main(sections, rounds):
+    """Print Markdown tables. The inputs and outputs take up to 8 GB of the temporary folder."""
+    compileall.compile_dir(Path(mfertool.__file__).parent, quiet=1)  # as an installation does
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
+    print(f"{machine}, Python {platform.python_version()}, numpy {numpy.__version__}")
+    with tempfile.TemporaryDirectory(prefix="mfertool-benchmark-") as folder:
+        bench = Bench(Path(folder), rounds)
+        for name in sections or SECTIONS:
+            SECTIONS[name](bench)
+
+
+if __name__ == "__main__":
+    main()
