@@ -1,11 +1,10 @@
 """The `mfertool` command, also run as `python -m mfertool`."""
 
-import os
+from mfertool.core.process import tune_process
 
 
 def main() -> None:
-    # Nothing here uses linear algebra, and starting its threads slows numpy's import.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     from mfertool.cli.main import run
 
     run()

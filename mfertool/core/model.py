@@ -8,10 +8,9 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
-import numpy.typing as npt
 
 from mfertool.core.channel import Channel
 from mfertool.core.errors import UsageError
@@ -21,6 +20,9 @@ from mfertool.core.leads import ecg_lead
 from mfertool.core.numbers import ZERO
 from mfertool.core.text import listed
 from mfertool.core.track import Track, build_tracks
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 AnnotationKind = Literal["event", "information", "measurement", "condition", "note", "drift"]
 
@@ -167,7 +169,7 @@ class Recording:
     @classmethod
     def from_arrays(
         cls,
-        arrays: dict[str, npt.ArrayLike],
+        arrays: dict[str, ArrayLike],
         *,
         rate: float | Fraction,
         resolution: float | Fraction = 1,

@@ -6,12 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import numpy.typing as npt
 
 from mfertool.core.limits import CHUNK_SAMPLES
 
-Array = npt.NDArray[Any]
 DType = np.dtype[Any]
+Array = np.ndarray[Any, DType]
 
 
 class Samples(ABC):
@@ -19,7 +18,7 @@ class Samples(ABC):
 
     __slots__ = ("dtype", "length")
 
-    def __init__(self, dtype: npt.DTypeLike, length: int) -> None:
+    def __init__(self, dtype: DType | type, length: int) -> None:
         self.dtype: DType = np.dtype(dtype)
         self.length = length
 
@@ -64,7 +63,7 @@ class Mapped(Samples):
 
     __slots__ = ("_function", "_sources")
 
-    def __init__(self, function: Callable[..., Array], dtype: npt.DTypeLike, *sources: Samples):
+    def __init__(self, function: Callable[..., Array], dtype: DType | type, *sources: Samples):
         super().__init__(dtype, min(source.length for source in sources))
         self._function, self._sources = function, sources
 
@@ -82,7 +81,7 @@ class Spliced(Samples):
     __slots__ = ("_fill", "_offsets", "_runs")
 
     def __init__(
-        self, runs: Sequence[tuple[int, Samples]], length: int, dtype: npt.DTypeLike, fill: float
+        self, runs: Sequence[tuple[int, Samples]], length: int, dtype: DType | type, fill: float
     ) -> None:
         super().__init__(dtype, length)
         self._offsets = [offset for offset, _ in runs]

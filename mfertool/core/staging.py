@@ -2,16 +2,18 @@
 
 import contextlib
 import filecmp
+import io
 import os
 import shutil
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
-from typing import BinaryIO, Self
+from typing import Any, BinaryIO, Self
 
 from mfertool.core.errors import UsageError, system_error
 
 STAGING_PREFIX = ".mfertool-"
+_SEND_BYTES = 8 << 20
 
 
 def exists_error(path: Path) -> UsageError:
@@ -46,6 +48,22 @@ def sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+class _EagerFile(io.BufferedRandom):
+    """Sends data on to the disk as it comes, so that the sync at the end has little to wait for."""
+
+    _unsent = 0
+
+    def write(self, data: Any) -> int:
+        size = super().write(data)
+        self._unsent += size
+        if self._unsent > _SEND_BYTES and hasattr(os, "posix_fadvise"):
+            with contextlib.suppress(OSError):  # it is only advice
+                start = max(0, self.tell() - self._unsent)
+                os.posix_fadvise(self.fileno(), start, self._unsent, os.POSIX_FADV_DONTNEED)
+            self._unsent = 0
+        return size
 
 
 class Staging:
@@ -111,7 +129,7 @@ class Staging:
             yield self._stream
             return
         try:
-            with open(self.path(name), "w+b") as file:
+            with _EagerFile(io.FileIO(self.path(name), "w+")) as file:
                 yield file
                 file.flush()
                 if not self.discard:

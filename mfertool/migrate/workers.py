@@ -12,6 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Self, TypeVar
 
 from mfertool.core.errors import UsageError
+from mfertool.core.process import tune_process
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -42,6 +43,7 @@ class Workers(ABC):
 
 
 def _start_worker() -> None:
+    tune_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

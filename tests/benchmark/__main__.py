@@ -1,6 +1,7 @@
 """The benchmark: python -m tests.benchmark [SECTION]...    docs/performance.md has the method."""
 
 import compileall
+import contextlib
 import os
 import platform
 import shutil
@@ -173,8 +174,9 @@ def main(sections, rounds):
     compileall.compile_dir(Path(mfertool.__file__).parent, quiet=1)  # as an installation does
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}, Python {platform.python_version()}, numpy {numpy.__version__}")
-    with tempfile.TemporaryDirectory(prefix="mfertool-benchmark-") as folder:
-        bench = Bench(Path(folder), rounds)
+    # Names are relative, because save2gdf aborts on some long paths.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        bench = Bench(Path(), rounds)
         for name in sections or SECTIONS:
             SECTIONS[name](bench)
 

@@ -1,0 +1,16 @@
+"""Tuning for a process that is ours alone: the command, or a worker. The API never calls it."""
+
+import atexit
+import gc
+import os
+
+
+def tune_process() -> None:
+    # Nothing here uses linear algebra, and starting its threads slows numpy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # We make many objects and few cycles, so searching for cycles is rarely worth it, nor at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # glibc gives chunk-sized blocks back to the system, and faults them in again for the next
+    # chunk, until it has seen a larger block freed. This one is never touched.
+    bytes(16 << 20)
