@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import partial
 from itertools import accumulate
+from operator import attrgetter
 
 import numpy as np
 
 from mfertool.core.errors import UsageError
 from mfertool.core.leads import ECG_LEADS, lead_code
 from mfertool.core.numbers import ONE, ZERO, exact
-from mfertool.core.samples import Array, InMemory, Mapped, Samples, Spliced, Window
+from mfertool.core.samples import NO_SAMPLES, Array, InMemory, Mapped, Samples, Spliced, Window
 from mfertool.core.units import unit_factor
 
 DERIVED_PREFIX = "derived from "
@@ -44,7 +45,7 @@ class Channel:
     skew_ns: int = 0
     per_metre: bool = False
     waveform_class: int | None = None
-    limits: tuple[int, int] | None = field(default=None, compare=False)
+    limits: tuple[int, int] | None = None
 
     @classmethod
     def from_array(
@@ -108,6 +109,15 @@ class Channel:
         """Channels that share this can be joined without touching a sample."""
         return self.step, self.baseline, self.floating
 
+    def with_samples(self, samples: Samples) -> Channel:
+        """As `replace` does it, in a third of the time: this is done for every piece."""
+        label, _, *rest = _field_values(self)
+        return Channel(label, samples, *rest)
+
+    def template(self) -> Channel:
+        """The channel without its samples, to remember what was worked out for it."""
+        return self.with_samples(NO_SAMPLES)
+
     def missing_mask(self, stored: Array) -> Array | None:
         """Which of these stored values are missing; None if none is."""
         mask = np.isnan(stored) if self.floating else None
@@ -142,7 +152,10 @@ class Channel:
     def window(self, start: int, stop: int) -> Channel:
         if start == 0 and stop == self.length:
             return self
-        return replace(self, samples=Window(self.samples, start, stop))
+        return self.with_samples(Window(self.samples, start, stop))
+
+
+_field_values = attrgetter(*(each.name for each in fields(Channel)))
 
 
 def splice(template: Channel, pieces: Sequence[tuple[int, Channel]], length: int) -> Channel:

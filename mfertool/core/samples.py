@@ -43,6 +43,9 @@ class InMemory(Samples):
         return self._values[start:stop]
 
 
+NO_SAMPLES = InMemory(np.empty(0, np.int16))
+
+
 class Window(Samples):
     __slots__ = ("_source", "_start")
 

@@ -40,14 +40,18 @@ def check_free(path: Path, sources: Sequence[Path], *, force: bool) -> None:
         raise exists_error(path)
 
 
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def sync_folder(folder: Path) -> None:
     """Make renames durable. Windows and some network disks cannot, and need not."""
     with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        _sync(folder, os.O_RDONLY)
 
 
 class _EagerFile(io.BufferedRandom):
@@ -58,18 +62,24 @@ class _EagerFile(io.BufferedRandom):
     def write(self, data: Any) -> int:
         size = super().write(data)
         self._unsent += size
-        if self._unsent > _SEND_BYTES and hasattr(os, "posix_fadvise"):
+        if self._unsent > _SEND_BYTES:
+            self.send()
+        return size
+
+    def send(self) -> None:
+        self.flush()
+        if hasattr(os, "posix_fadvise"):
             with contextlib.suppress(OSError):  # it is only advice
                 start = max(0, self.tell() - self._unsent)
                 os.posix_fadvise(self.fileno(), start, self._unsent, os.POSIX_FADV_DONTNEED)
-            self._unsent = 0
-        return size
+        self._unsent = 0
 
 
 class Staging:
     """The files of one result. Leaving the `with` block removes whatever was not committed.
 
-    They are built under `scratch`, by default the folder they go to; it must be on the same disk.
+    They are built in a new hidden folder within the one they go to, or else in `scratch`, which
+    must be on the same disk and in use by nobody else, and is left empty for the next result.
     With `discard`, nothing is stored at all, or it all goes straight to `stream`.
     """
 
@@ -82,15 +92,17 @@ class Staging:
         stream: BinaryIO | None = None,
     ) -> None:
         self.folder, self.discard, self._stream = folder, discard or stream is not None, stream
-        self.root = (scratch or folder) / f"{STAGING_PREFIX}{os.urandom(6).hex()}"
+        self.root = scratch or folder / f"{STAGING_PREFIX}{os.urandom(6).hex()}"
+        self._borrowed = scratch is not None
         self.names: list[str] = []
         self._made: list[Path] = []
 
     def __enter__(self) -> Self:
         if not self.discard:
             try:
-                self._make(self.root.parent)
-                self.root.mkdir()
+                if not self._borrowed:
+                    self._make(self.folder)
+                self.root.mkdir(parents=True, exist_ok=self._borrowed)
             except OSError as error:
                 self._remove_made()
                 raise system_error(error, self.folder, "write") from error
@@ -100,10 +112,9 @@ class Staging:
         self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
     ) -> None:
         if not self.discard:
-            try:
-                self.root.rmdir()
-            except OSError:
-                shutil.rmtree(self.root, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                if not self._borrowed or os.listdir(self.root):
+                    shutil.rmtree(self.root, ignore_errors=True)
             self._remove_made()
 
     def _make(self, folder: Path) -> None:
@@ -131,9 +142,7 @@ class Staging:
         try:
             with _EagerFile(io.FileIO(self.path(name), "w+")) as file:
                 yield file
-                file.flush()
-                if not self.discard:
-                    os.fsync(file.fileno())
+                file.send()
         except OSError as error:
             raise system_error(error, self.folder / name, "write") from error
 
@@ -159,8 +168,11 @@ class Staging:
     def _same(self, name: str, target: Path) -> bool:
         return target.is_file() and (self.discard or filecmp.cmp(self.path(name), target, False))
 
-    def commit(self, last: str) -> None:
-        """Move the files into place, `last` after all others; on failure, undo it all."""
+    def commit(self, last: str, *, settle: bool = True) -> None:
+        """Sync the files and move them into place, `last` at the end; on failure, undo it all.
+
+        Without `settle`, the caller syncs the folder, as it can for many results at once.
+        """
         order = [name for name in self.names if name != last] + [last]
         moves = [(self.path(name), self.folder / name) for name in order]
         if len(order) > 1:
@@ -170,6 +182,8 @@ class Staging:
                 (self.folder / name, self.root / f"{n}.old~") for n, name in enumerate(old)
             ]
         try:
+            for name in order:
+                _sync(self.path(name), os.O_RDWR)
             self._make(self.folder)
             for source, target in moves:
                 os.replace(source, target)
@@ -182,4 +196,5 @@ class Staging:
                 raise system_error(error, self.folder / last, "write") from error
             raise
         self._made.clear()
-        sync_folder(self.folder)
+        if settle:
+            sync_folder(self.folder)

@@ -63,6 +63,7 @@ def base_unit(unit: str) -> str:
     return split_unit(unit)[0]
 
 
+@lru_cache(maxsize=256)
 def unit_factor(source: str, target: str) -> Fraction | None:
     """How many `target` make one `source`, or None if they measure different things."""
     if source == target:

@@ -17,7 +17,7 @@ from mfertool.core.survey import survey
 from mfertool.core.timeline import flatten, frame_interval, frames_to_cover
 from mfertool.formats.wfdb.comments import comment_lines, read_comments
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
-from mfertool.formats.wfdb.writer import signal_label, signal_unit
+from mfertool.formats.wfdb.signal_lines import signal_label, signal_unit
 
 
 def to_wfdb(recording: Recording, name: str = "record") -> Any:

@@ -5,7 +5,7 @@ import datetime as dt
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,11 +15,13 @@ import numpy as np
 from mfertool.core.channel import Channel
 from mfertool.core.limits import CHUNK_SAMPLES
 from mfertool.core.samples import Array, Samples
+from mfertool.interop.wfdb_tables import remembered_tables
 
 
 class LibraryReading(NamedTuple):
     channels: list[Channel]
     start: dt.datetime | dt.time | None
+    comments: Sequence[str] = ()
 
 
 class _Fetched(Samples):
@@ -81,9 +83,10 @@ class _WfdbFrames:
         import wfdb
 
         self._signals = []
-        record = wfdb.rdrecord(
-            self._name, first, last, physical=False, smooth_frames=self._averaged, return_res=32
-        )
+        with remembered_tables():
+            record = wfdb.rdrecord(
+                self._name, first, last, physical=False, smooth_frames=self._averaged, return_res=32
+            )
         self._frames = range(first, first + record.sig_len)
         self._signals = list(record.d_signal.T) if self._averaged else record.e_d_signal
         return record
@@ -121,7 +124,7 @@ def read_with_wfdb(header: Path, samples: int, *, averaged: bool) -> Iterator[Li
             )
             for n in range(record.n_sig)
         ]
-        yield LibraryReading(channels, record.base_datetime or record.base_time)
+        yield LibraryReading(channels, record.base_datetime or record.base_time, record.comments)
 
 
 @contextlib.contextmanager

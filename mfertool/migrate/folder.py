@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from mfertool.core.errors import DISK_FULL, DataError, MfertoolError, UsageError
-from mfertool.core.staging import STAGING_PREFIX, exists_error
+from mfertool.core.staging import STAGING_PREFIX, exists_error, sync_folder
 from mfertool.formats.sources import locate
 from mfertool.formats.targets import target_named
 from mfertool.migrate.digests import is_intact
@@ -21,6 +21,8 @@ from mfertool.migrate.lock import folder_lock
 from mfertool.migrate.manifest import CHECKSUMS, MANIFEST, Journal, Row, read_rows, write_final
 from mfertool.migrate.options import Options, Result
 from mfertool.migrate.workers import DaskWorkers, LocalWorkers, run_jobs
+
+_MOST_UNSYNCED_FOLDERS = 64
 
 
 class RunOptions(NamedTuple):
@@ -59,6 +61,7 @@ class FolderRun:
         self._scratch = dest / f"{STAGING_PREFIX}work"
         self._stack = contextlib.ExitStack()
         self._journal: Journal | None = None
+        self._unsynced: set[Path] = set()
         self.total = 0
 
     def __enter__(self) -> Self:
@@ -89,12 +92,17 @@ class FolderRun:
         self._workers.close()
         if self._journal is not None:
             self._journal.close()
+        self._sync_folders()
         shutil.rmtree(self._scratch, ignore_errors=True)
         try:
             write_final(self._dest, self._scratch, self._ledger.lines())
         except MfertoolError:
             if kind is None:  # else the first error is the one to tell, and the journal stands
                 raise
+
+    def _sync_folders(self) -> None:
+        while self._unsynced:
+            sync_folder(self._unsynced.pop())
 
     def _plan(self) -> None:
         ledger, known = self._ledger, False
@@ -205,6 +213,9 @@ class FolderRun:
         line = self._ledger.put_row(row)
         if self._journal is not None and not reused:
             self._journal.append(line)
+            self._unsynced.update(self._dest / folder for folder in Path(row["name"] or "").parents)
+            if len(self._unsynced) > _MOST_UNSYNCED_FOLDERS:
+                self._sync_folders()
         result = Result(**{field.name: row[field.name] for field in fields(Result)})
         result.outputs = [str(self._dest / output) for output in result.outputs]
         return Outcome(result, row, reused)

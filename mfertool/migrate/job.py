@@ -3,6 +3,7 @@
 import contextlib
 import datetime as dt
 import os
+import threading
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from mfertool.migrate.digests import Digest, digest, is_intact
 from mfertool.migrate.manifest import VERSION, Row
 from mfertool.migrate.options import Options, Result
 from mfertool.version import __version__
+
+_PROCESS_TOKEN = os.urandom(6).hex()  # process numbers repeat across the machines of a cluster
 
 
 class Job(NamedTuple):
@@ -85,7 +88,9 @@ def _convert(job: Job, sources: list[Digest]) -> tuple[Row, bool]:
     name = PurePosixPath(f"{job.name}{target_named(options.to or '').suffix}")
     conversion = Conversion(recording, job.dest / name, options, no_progress)
     earlier = previous["output_files"] if previous else []
-    with Staging(conversion.path.parent, scratch=job.scratch, discard=options.dry_run) as staging:
+    with Staging(
+        conversion.path.parent, scratch=_own_scratch(job), discard=options.dry_run
+    ) as staging:
         conversion.stage(staging)
         ours = {PurePosixPath(entry["path"]).name for entry in earlier}
         staging.check(recording.files, force=options.force, replaceable=ours)
@@ -94,13 +99,18 @@ def _convert(job: Job, sources: list[Digest]) -> tuple[Row, bool]:
         outputs = []
         if not options.dry_run:
             outputs = [digest(staging.path(PurePosixPath(p).name), p) for p in result.outputs]
-            staging.commit(name.name)
+            staging.commit(name.name, settle=bool(earlier))  # before any of those is removed
             for entry in earlier:
                 if entry["path"] not in result.outputs and is_intact(job.dest, entry):
                     (job.dest / entry["path"]).unlink()
     if name.stem != job.path.stem:
         result.warn(f"named {name.stem}, as its own name is taken or not allowed here")
     return make_row(job, result, sources, outputs), False
+
+
+def _own_scratch(job: Job) -> Path:
+    """One folder for all of a worker's jobs: making and removing one is a tenth of a small job."""
+    return job.scratch / f"{_PROCESS_TOKEN}-{os.getpid()}-{threading.get_ident()}"
 
 
 def _still_true(previous: Row, job: Job, sources: list[Digest]) -> bool:

@@ -127,7 +127,10 @@ def _checksum_line(entry: Digest) -> bytes:
 
 def write_final(folder: Path, scratch: Path, rows: Iterable[bytes]) -> None:
     """Replace the journal by one row for each source, and list every output's hash."""
-    with Staging(folder, scratch=scratch) as first, Staging(folder, scratch=scratch) as second:
+    with (
+        Staging(folder, scratch=scratch / "manifest") as first,
+        Staging(folder, scratch=scratch / "sums") as second,
+    ):
         with second.create(CHECKSUMS) as sums:
             with first.create(MANIFEST) as manifest:
                 for line in rows:

@@ -14,6 +14,7 @@ from mfertool.core.units import unit_factor
 from mfertool.core.writing import Sheet, WriteJob
 from mfertool.formats.sources import Source, open_source
 from mfertool.formats.targets import Target
+from mfertool.formats.wfdb.comments import read_comments
 from mfertool.interop import libraries
 from mfertool.migrate.csv_check import csv_difference
 from mfertool.version import __version__
@@ -42,19 +43,22 @@ def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> st
             if problem := csv_difference(recording, path, clock=job.options.time == "clock"):
                 raise _failure(reader, problem)
             return reader
+        notes_seen = 0
         if not job.unreadable_because:
             reader = libraries.wfdb_name() if target.family == "wfdb" else libraries.pyedflib_name()
             for sheet in job.sheets:
-                _check_sheet(recording, sheet, sheet.name == name, target, job, reader)
+                notes_seen = _check_sheet(recording, sheet, sheet.name == name, target, job, reader)
             if len(job.sheets) > 1 or job.sheets[0].name != name:
                 _check_segment_list(path, job, reader)
         judge, reader = reader, own
         # The libraries judge samples as laid out; only we can say that the layout is the source's.
-        laid_out = (
-            len(recording.segments) > 1 or recording.segments[0].start or recording.annotations
-        )
-        if job.unreadable_because or laid_out:
-            _check_with_own_reader(recording, Source(path, target.family), job, own)
+        laid_out = len(recording.segments) > 1 or recording.segments[0].start
+        compares = job.unreadable_because or laid_out
+        if compares or notes_seen < len(recording.annotations):
+            found = open_source(Source(path, target.family), ReadOptions())
+            if compares:
+                _settle(_compare_as_written(recording, found, job), own)
+            _check_annotations(recording, found, own)
     except MfertoolError as error:
         if error.cause == "failed verification" or error.path in recording.files:
             raise
@@ -69,20 +73,19 @@ def _settle(result: Comparison, reader: str) -> None:
         raise _failure(reader, result.differences[0].message)
 
 
-def _check_with_own_reader(
-    recording: Recording, output: Source, job: WriteJob, reader: str
-) -> None:
+def _compare_as_written(recording: Recording, found: Recording, job: WriteJob) -> Comparison:
     rounding: dict[str, float] = {}
     for signal in (signal for sheet in job.sheets for signal in sheet.signals):
         rounding[signal.source.name] = max(rounding.get(signal.source.name, 0.0), signal.rounding)
-    found = open_source(output, ReadOptions())
 
     def tolerance(track: Track) -> float:
-        return rounding.get(track.name, 0.0) + _FLOAT_SLACK * float(abs(track.resolution)) * (
-            not track.first.floating
-        )
+        slack = 0.0 if track.first.floating else _FLOAT_SLACK * float(abs(track.resolution))
+        return rounding.get(track.name, 0.0) + slack
 
-    _settle(compare(recording, found, tolerance, job.progress), reader)
+    return compare(recording, found, tolerance, job.progress)
+
+
+def _check_annotations(recording: Recording, found: Recording, reader: str) -> None:
     if found.parts or len(found.annotations) < len(recording.annotations):
         raise _failure(
             reader,
@@ -102,9 +105,10 @@ def _open_sheet(
 
 def _check_sheet(
     recording: Recording, sheet: Sheet, has_start: bool, target: Target, job: WriteJob, reader: str
-) -> None:
+) -> int:
+    """Returns how many notes the library found among the comments."""
     result = Comparison()
-    with _open_sheet(sheet, target, job) as (channels, start):
+    with _open_sheet(sheet, target, job) as (channels, start, comments):
         labels = [channel.label for channel in channels]
         if labels != [signal.label for signal in sheet.signals]:
             raise _failure(reader, f"it reads the labels {labels}")
@@ -128,6 +132,7 @@ def _check_sheet(
             wanted if target.family == "wfdb" else wanted.replace(microsecond=0), start, result
         )
     _settle(result, reader)
+    return len(read_comments(comments)[1])
 
 
 def _check_segment_list(path: Path, job: WriteJob, reader: str) -> None:

@@ -5,10 +5,13 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from itertools import islice
 from typing import Any, Self, TypeVar
 
 from mfertool.core.errors import UsageError
@@ -16,11 +19,11 @@ from mfertool.core.process import tune_process
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
-_JOBS_PER_WORKER = 4
+_BATCHES_PER_WORKER, MAX_BATCH, _QUICK_SECONDS = 2, 8, 0.05
 
 
 class Workers(ABC):
-    """Somewhere to run jobs. `capacity` jobs may be in flight."""
+    """Somewhere to run jobs. `capacity` batches of them may be in flight."""
 
     capacity: int
 
@@ -60,7 +63,7 @@ class LocalWorkers(Workers):
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         # Windows cannot wait for more than 61 processes.
         self._processes = min(processes or cores or 1, 61 if os.name == "nt" else 4096)
-        self.capacity = self._processes * _JOBS_PER_WORKER
+        self.capacity = self._processes * _BATCHES_PER_WORKER
         self._pool: futures.ProcessPoolExecutor | None = None
         self._foreign = set(multiprocessing.active_children())
 
@@ -102,7 +105,7 @@ class DaskWorkers(Workers):
             ) from error
         self._killed = distributed.KilledWorker
         self._executor = self._client.get_executor(pure=False)
-        self.capacity = max(2, sum(self._client.nthreads().values())) * _JOBS_PER_WORKER
+        self.capacity = max(2, sum(self._client.nthreads().values())) * _BATCHES_PER_WORKER
 
     def submit(self, function: Callable[[Job], Outcome], job: Job) -> futures.Future[Outcome]:
         future: futures.Future[Outcome] = self._executor.submit(function, job)
@@ -115,32 +118,40 @@ class DaskWorkers(Workers):
         self._client.close()
 
 
+def _run_batch(function: Callable[[Job], Outcome], jobs: list[Job]) -> tuple[list[Outcome], float]:
+    began = time.monotonic()
+    return [function(job) for job in jobs], time.monotonic() - began
+
+
 def run_jobs(
     workers: Workers, function: Callable[[Job], Outcome], jobs: Iterable[Job]
 ) -> Iterator[tuple[Job, Outcome | None]]:
     """Each job with its outcome, as they finish; None if it kills its worker even when alone.
 
-    A job may run more than once, so it must be safe to repeat.
+    A job may run more than once, so it must be safe to repeat. While jobs are quick they go in
+    small batches, since sending one costs a tenth as much as converting a resting ECG.
     """
-    waiting = iter(jobs)
+    waiting, size = iter(jobs), 1
     suspects: deque[Job] = deque()
-    flying: dict[futures.Future[Outcome], Job] = {}
+    flying: dict[futures.Future[tuple[list[Outcome], float]], list[Job]] = {}
+
+    def send(batch: list[Job]) -> None:
+        flying[workers.submit(partial(_run_batch, function), batch)] = batch
+
     while True:
         alone = bool(suspects) and not flying
         if alone:
-            job = suspects.popleft()
-            flying[workers.submit(function, job)] = job
-        elif not suspects and len(flying) < workers.capacity:
-            for job in waiting:
-                flying[workers.submit(function, job)] = job
-                if len(flying) >= workers.capacity:
-                    break
+            send([suspects.popleft()])
+        while not (alone or suspects) and len(flying) < workers.capacity:
+            if not (batch := list(islice(waiting, size))):
+                break
+            send(batch)
         if not flying:
             return
         for future in futures.wait(flying, return_when=futures.FIRST_COMPLETED).done:
-            job = flying.pop(future)
+            batch = flying.pop(future)
             try:
-                outcome = future.result()
+                outcomes, seconds = future.result()
             except Exception as error:
                 if not workers.died(error):
                     raise UsageError(
@@ -148,8 +159,9 @@ def run_jobs(
                         "has this mfertool and the same files, then go on with --resume."
                     ) from error
                 if alone:
-                    yield job, None
+                    yield batch[0], None
                 else:
-                    suspects.append(job)
+                    suspects += batch
             else:
-                yield job, outcome
+                size = min(size + 1, MAX_BATCH) if seconds < _QUICK_SECONDS * len(batch) else 1
+                yield from zip(batch, outcomes, strict=True)

@@ -118,7 +118,7 @@ def test_what_a_format_has_no_code_for_returns(trip):
         start=dt.time(1, 2, 3, 4),
     )
     found = trip(made)
-    assert replace(found.channels[0].first, missing=None) == odd
+    assert replace(found.channels[0].first, missing=None, limits=None) == odd
     assert replace(found, segments=made.segments, order=()) == made
 
 

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import time
+from dataclasses import replace
 
 import numpy as np
 import pyedflib
@@ -13,6 +14,8 @@ import wfdb
 
 import mfertool
 from mfertool.core.fitting import Fitted
+from mfertool.formats.targets import Target
+from mfertool.interop.wfdb_tables import remembered_tables
 from tests.helpers import (
     COMMAND,
     CORPUS,
@@ -258,3 +261,25 @@ def test_to_and_from_a_wfdb_record():
 def test_a_wfdb_record_of_ours_can_be_written_by_wfdb(tmp_path):
     mfertool.to_wfdb(recording(channel("II", [1, -2], step=5)), "w").wrsamp(write_dir=str(tmp_path))
     assert_values(mfertool.open(tmp_path / "w").channels[0].physical(), [0.005, -0.01])
+
+
+def test_wfdb_reads_a_header_alike_with_its_tables_remembered_and_gets_them_back():
+    name, table = str(FIXTURES / "record"), wfdb.io._header.SIGNAL_SPECS
+    with remembered_tables():
+        assert wfdb.io._header.SIGNAL_SPECS is not table
+        remembering = wfdb.rdheader(name)
+    assert wfdb.io._header.SIGNAL_SPECS is table
+    assert vars(remembering) == vars(wfdb.rdheader(name))
+
+
+@pytest.mark.parametrize("name", ["x.hea", "x.edf", "x.mwf"])
+def test_verify_notices_a_lost_measurement(name, tmp_path, monkeypatch):
+    write = Target.write
+
+    def forgetful(target, made, *rest):
+        write(target, replace(made, annotations=made.annotations[1:]), *rest)
+
+    monkeypatch.setattr(Target, "write", forgetful)
+    with pytest.raises(mfertool.DataError, match="3 of 4 annotations"):
+        mfertool.convert(ECG, tmp_path / name, verify=True)
+    assert not names_in(tmp_path)

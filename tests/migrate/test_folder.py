@@ -8,12 +8,13 @@ import subprocess
 import sys
 import threading
 import time
+from itertools import islice
 
 import pytest
 
 import mfertool
 from mfertool.migrate.lock import folder_lock
-from mfertool.migrate.workers import LocalWorkers, run_jobs
+from mfertool.migrate.workers import MAX_BATCH, LocalWorkers, run_jobs
 from tests.helpers import (
     COMMAND,
     FIXTURES,
@@ -278,8 +279,8 @@ def test_a_job_that_kills_its_worker_stops_no_other():
 def test_only_a_bounded_number_of_jobs_is_in_flight():
     jobs = iter(range(10**9))
     with LocalWorkers(1) as workers:
-        next(run_jobs(workers, abs, jobs))
-        assert next(jobs) == workers.capacity
+        assert len(list(islice(run_jobs(workers, abs, jobs), 100))) == 100
+        assert next(jobs) <= 100 + workers.capacity * MAX_BATCH
 
 
 def test_the_scheduler_option_says_what_to_install(tmp_path, monkeypatch):

@@ -12,13 +12,12 @@ from mfertool.core import carry, leads
 from mfertool.core.channel import Channel
 from mfertool.core.interleave import Block
 from mfertool.core.numbers import ONE, ZERO
-from mfertool.core.samples import DType, InMemory
+from mfertool.core.samples import NO_SAMPLES, DType
 from mfertool.core.units import BASE_UNITS
 from mfertool.formats.mfer.tags import DATA_TYPES, DIFFERENCE_TYPE, HERTZ, METRES, STATUS_TYPE
 from mfertool.formats.mfer.values import Coded, Order, SampleValue, Scaled
 
 DEFAULT_INTERVAL = Scaled(HERTZ, 0, 1000)
-_NO_SAMPLES = InMemory(np.empty(0, np.int16))
 _EEG_CLASSES = range(40, 44)
 
 
@@ -107,7 +106,7 @@ def channel_template(spec: ChannelSpec, index: int, frame_class: int, device: st
     own_class = spec.waveform_class not in (0, frame_class)
     channel = Channel(
         label,
-        _NO_SAMPLES,
+        NO_SAMPLES,
         rate_of(spec.interval),
         step,
         -(spec.offset_value() or ZERO),

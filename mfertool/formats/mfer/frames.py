@@ -1,7 +1,7 @@
 """Where each channel's samples lie in a frame (ISO 22077-1, Annex B), and runs of like frames."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -131,7 +131,7 @@ class Run:
         channels = {}
         for index, (template, runs) in enumerate(zip(layout.templates, found, strict=True)):
             if geometry.regular:
-                channels[index] = replace(template, samples=runs[0][1])
+                channels[index] = template.with_samples(runs[0][1])
             elif geometry.lengths[index]:
                 channels[index] = self._irregular_channel(index, runs)
         return channels
@@ -145,7 +145,7 @@ class Run:
             samples = Spliced(runs, present, spec.block.dtype.newbyteorder("="), 0)
         if spec.data_type == DIFFERENCE_TYPE:
             samples = RunningSum(samples, 0)
-        channel = replace(self.layout.templates[index], samples=samples)
+        channel = self.layout.templates[index].with_samples(samples)
         return splice(channel, [(0, channel)] if present else [], self.geometry.lengths[index])
 
 

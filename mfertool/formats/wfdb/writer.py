@@ -1,10 +1,7 @@
 """Write a recording as a WFDB record that the wfdb package and the C library read rightly."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
@@ -20,9 +17,8 @@ from mfertool.core.fitting import (
     exact_scaling,
 )
 from mfertool.core.model import Patient, Recording
-from mfertool.core.numbers import magnitude, parse_decimal, significant_text, unrounded
+from mfertool.core.numbers import significant_text, unrounded
 from mfertool.core.survey import survey
-from mfertool.core.text import to_ascii
 from mfertool.core.timeline import (
     Signal,
     flatten,
@@ -33,18 +29,16 @@ from mfertool.core.timeline import (
     snap_annotations,
 )
 from mfertool.core.track import Track
-from mfertool.core.units import base_unit, usual_spelling
 from mfertool.core.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.wfdb.annotations import annotation_files
 from mfertool.formats.wfdb.comments import comment_lines
 from mfertool.formats.wfdb.dates import start_text
 from mfertool.formats.wfdb.header import NO_FILE, SignalLine
-from mfertool.formats.wfdb.reader import signal_names, stated_text
+from mfertool.formats.wfdb.reader import signal_names
 from mfertool.formats.wfdb.signal_formats import FLAC_CHANNELS, SIGNAL_FORMATS, SignalFormat
+from mfertool.formats.wfdb.signal_lines import describe, line_text, signal_label
 from mfertool.formats.wfdb.signal_writer import write_signal_file
-from mfertool.formats.wfdb.signals import ASSUMED_GAIN, as_short, native_channel
-
-_MAX_LABEL, _MAX_UNIT = 60, 40
+from mfertool.formats.wfdb.signals import as_short
 
 
 class _Stretch(NamedTuple):
@@ -58,32 +52,6 @@ class _Stretch(NamedTuple):
 def write(recording: Recording, name: str, job: WriteJob, formats: Sequence[int]) -> None:
     """`name` ends in .hea. The first of `formats` that holds the samples exactly is used."""
     _Writer(recording, job, [SIGNAL_FORMATS[n] for n in formats]).write(name.removesuffix(".hea"))
-
-
-def signal_label(channel: Channel) -> str:
-    return to_ascii(channel.bare_label)[:_MAX_LABEL].strip() or "signal"
-
-
-def signal_unit(unit: str) -> str:
-    if base_unit(unit) == "V":
-        return "mV"
-    return re.sub(r"[^\w^?%/-]+", "_", to_ascii(usual_spelling(unit)))[:_MAX_UNIT] or "NU"
-
-
-def _gain_text(channel: Channel) -> str:
-    gain = 1 / channel.step
-    if not channel.calibrated and gain == ASSUMED_GAIN:
-        return "0"
-    power = magnitude(gain)
-    text = significant_text(gain)
-    if abs(power) > 20:
-        text = f"{significant_text(gain / Fraction(10) ** power)}e{power}"
-    if parse_decimal(text) is None or not baseline_fits(channel.baseline):
-        raise RefusedError(
-            f"the gain or baseline of channel {channel.label} is beyond what a WFDB header can "
-            "state. Use --to mfer."
-        )
-    return text
 
 
 class _Writer:
@@ -212,7 +180,7 @@ class _Writer:
             for label in labels.given.values()
         ]
         first = f"{name}_layout {len(lines)} {self._rate_text} 0"
-        self._header(f"{name}_layout", [first, *map(_line_text, lines)])
+        self._header(f"{name}_layout", [first, *map(line_text, lines)])
         return lines, body
 
     def _signals(
@@ -242,23 +210,29 @@ class _Writer:
                     file, channels, stretch.frames, signal_format, self._advance
                 )
             for index, tally in zip(group, tallies, strict=True):
-                line = self._line(stored[index], names[index], file_name, signal_format)
+                (_, source, spans), fitted = signals[index], stored[index]
+                line, carried, rate, error = describe(
+                    fitted.template(),
+                    names[index],
+                    signal_format.number,
+                    fitted.length // stretch.frames,
+                    self._rate,
+                    self._recording.device,
+                )
+                total = as_short(tally.total)
                 lines.append(
-                    line._replace(initial_value=tally.initial, checksum=as_short(tally.total))
+                    line._replace(file=file_name, initial_value=tally.initial, checksum=total)
                 )
-                own, slack = self._carried(stored[index], line)
-                fields.append(
-                    own | ({"spans": signals[index].spans} if signals[index].spans else {})
-                )
-                written.append(
-                    WrittenSignal(line.label, signals[index].channel, stored[index], slack)
-                )
+                fields.append(carried | ({"spans": spans} if spans else {}))
+                job.check_rate(fitted, rate, "WFDB")
+                slack = job.check_calibration(fitted, error, "WFDB") if error else 0.0
+                written.append(WrittenSignal(line.label, source, fitted, slack))
         job.sheets.append(Sheet(f"{name}.hea", written))
         if signal_format.differences or (
             signal_format.number == 61 and len(set(self._per_frame.values())) > 1
         ):
             job.unreadable_because = f"wfdb misreads ranges of format {signal_format.number}"
-        return lines, list(map(_line_text, lines)), fields
+        return lines, list(map(line_text, lines)), fields
 
     def _advance(self, samples: int) -> None:
         self._done += samples
@@ -284,31 +258,6 @@ class _Writer:
             )
             for c, found in pairs
         ]
-
-    def _line(self, stored: Channel, label: str, file: str, form: SignalFormat) -> SignalLine:
-        unit = signal_unit(stored.unit)
-        gain, baseline = _gain_text(stored.in_unit(unit)), round(stored.baseline)
-        return SignalLine(
-            0,
-            file,
-            form.number,
-            int(stored.rate * self._interval),
-            gain=unrounded(gain),
-            baseline=Fraction(baseline),
-            unit=unit,
-            scale_text=f"{gain}({baseline})/{unit}",
-            adc_bits=form.bits,
-            label=label,
-        )
-
-    def _carried(self, stored: Channel, line: SignalLine) -> tuple[carry.Fields, float]:
-        """What the signal line cannot say, and how far off its calibration is."""
-        native = native_channel(line, stored.samples, self._rate, self._recording.device)
-        self._job.check_rate(stored, native.rate, "WFDB")
-        error = abs(stored.baseline - native.baseline)
-        slack = self._job.check_calibration(stored, error, "WFDB") if error else 0.0
-        wanted = replace(stored, label=stored.bare_label)
-        return carry.channel_fields(wanted, native, stated_text(line)), slack
 
 
 class _Labels:
@@ -337,9 +286,3 @@ def _file_groups(channels: list[Channel], signal_format: SignalFormat) -> list[l
     return [
         run[at : at + FLAC_CHANNELS] for run in runs for at in range(0, len(run), FLAC_CHANNELS)
     ]
-
-
-def _line_text(line: SignalLine) -> str:
-    storage = f"{line.format}x{line.per_frame}" if line.per_frame > 1 else line.format
-    numbers = f"{line.adc_bits} 0 {line.initial_value} {line.checksum} 0"
-    return f"{line.file} {storage} {line.scale_text} {numbers} {line.label}"
