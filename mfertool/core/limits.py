@@ -10,6 +10,11 @@ MAX_FINDINGS_PER_RULE = 1000
 MIN_RATE, MAX_RATE = Fraction(1, 10**9), Fraction(10**12)
 RATE_LIMITS = f"the limits of {float(MIN_RATE):g} to {float(MAX_RATE):g} Hz"
 MAX_FRAME_SAMPLES = 1 << 21
+MAX_PRIVATE_BYTES = 64 << 20
+MAX_EMPTY_CHANNELS = 100_000  # that MFER frames define without a byte of data, over the whole file
+MAX_REPEATED_SIGNALS = 200_000  # in WFDB segments that are listed more than once
+MAX_MISSING_RUNS = 20_000
+MAX_RECIPE_BYTES = 256 << 20
 
 # Samples that no file holds may be made up as "missing": this many, plus a multiple of the real
 # ones. Asking for `--gaps fill` raises the base.

@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from mfertool.core.channel import Channel
+from mfertool.core.limits import MAX_MISSING_RUNS
 from mfertool.core.numbers import ZERO, common_measure
 from mfertool.core.samples import Array
 from mfertool.core.track import in_step
 
 Progress = Callable[[str, float], None]
-MAX_MISSING_RUNS = 20_000
 
 
 def no_progress(stage: str, fraction: float) -> None:

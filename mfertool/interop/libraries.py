@@ -66,6 +66,13 @@ def pyedflib_name() -> str:
     return f"pyedflib {pyedflib.__version__}"
 
 
+def wfdb_header(path: Path) -> Any:
+    import wfdb
+
+    with plain_path(path, folder_only=True) as name:
+        return wfdb.rdheader(name.removesuffix(".hea"))
+
+
 class _WfdbFrames:
     """Reads a record in bounded ranges, and keeps the last so that its signals share it."""
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from mfertool.core.errors import DataError
 from mfertool.core.findings import Findings
+from mfertool.core.limits import MAX_RECIPE_BYTES
 from mfertool.core.model import Recording
 from mfertool.core.reading import ReadOptions
 from mfertool.core.staging import Staging
@@ -26,7 +27,6 @@ from mfertool.migrate.prediction import Prediction, plan_regions
 VERSION = 1
 _MAGIC = b"mfertool restore "
 _WINDOW = 1 << 20
-_MAX_RECIPE_BYTES = 256 << 20
 _MALFORMED = (ValueError, TypeError, LookupError, OverflowError, RecursionError, zlib.error)
 
 
@@ -94,13 +94,13 @@ class RestoreFile:
         length = int.from_bytes(head[2])
         self._residue_start = head.end() + length
         try:
-            if length > min(self._file.size - head.end(), _MAX_RECIPE_BYTES):
+            if length > min(self._file.size - head.end(), MAX_RECIPE_BYTES):
                 raise ValueError("it is cut short")
             unpacker = zlib.decompressobj()
-            text = unpacker.decompress(self._file.peek(head.end(), length), _MAX_RECIPE_BYTES)
+            text = unpacker.decompress(self._file.peek(head.end(), length), MAX_RECIPE_BYTES)
             if not unpacker.eof:
                 raise ValueError(
-                    f"its recipe is cut short, or past the limit of {_MAX_RECIPE_BYTES:,} bytes"
+                    f"its recipe is cut short, or past the limit of {MAX_RECIPE_BYTES:,} bytes"
                 )
             recipe = json.loads(text)
             self.source = _digest(recipe["source"])

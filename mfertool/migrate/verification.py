@@ -136,10 +136,7 @@ def _check_sheet(
 
 
 def _check_segment_list(path: Path, job: WriteJob, reader: str) -> None:
-    import wfdb
-
-    with libraries.plain_path(path, folder_only=True) as name:
-        header = wfdb.rdheader(name.removesuffix(".hea"))
+    header = libraries.wfdb_header(path)
     listed = [f"{segment}.hea" for segment in header.seg_name[1:] if segment != "~"]
     if listed != [sheet.name for sheet in job.sheets] or sum(header.seg_len) != header.sig_len:
         raise _failure(reader, "it reads another list of segments")

@@ -172,9 +172,9 @@ def _check_channel(spec: ChannelSpec, device: str) -> Problems:
     if (offset := spec.offset_value()) is None:
         yield rules.BAD_DEFINITION, "has an offset that is not a finite number; expected one"
     elif offset and not spec.carried:
-        yield rules.UNCONFIRMED, "has MWF_OFF, read as (stored + offset) x resolution (unconfirmed)"
+        yield rules.UNCONFIRMED, str(rules.Unconfirmed.OFFSET)
     if spec.data_type == DIFFERENCE_TYPE:
-        yield rules.UNCONFIRMED, "has data type 9, read as sums from 0 in each frame (unconfirmed)"
+        yield rules.UNCONFIRMED, str(rules.Unconfirmed.DIFFERENCES)
 
 
 def _check_ecg(layout: Layout) -> Problems:

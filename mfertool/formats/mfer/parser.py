@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from mfertool.core import carry
 from mfertool.core.findings import PAST_LIMIT, Effect, FaultError, Findings, Rule
-from mfertool.core.limits import MAX_HEADER_BYTES
+from mfertool.core.limits import MAX_PRIVATE_BYTES
 from mfertool.core.model import OpaqueElement
 from mfertool.core.storage import SourceFile
 from mfertool.formats.mfer import checks, rules, values
@@ -247,10 +247,7 @@ class Parser:
             self._clock = moment
             elapsed = (moment - self.start) // dt.timedelta(microseconds=1)
             self.sequencer.move_origin(Fraction(elapsed, 10**6))
-            message = (
-                "changes between frames; later times are read as counted from it (unconfirmed)"
-            )
-            self._report(rules.UNCONFIRMED, element, message)
+            self._report(rules.UNCONFIRMED, element, str(rules.Unconfirmed.NEW_START))
 
     def _keep_known(self, element: Element, value: Any) -> None:
         if value is None:
@@ -270,6 +267,6 @@ class Parser:
         if kept not in self.opaque:
             self.opaque[kept] = channel
             self._opaque_bytes += len(raw)
-            if self._opaque_bytes > 4 * MAX_HEADER_BYTES:
-                message = f"private elements exceed the limit of {4 * MAX_HEADER_BYTES:,} bytes"
+            if self._opaque_bytes > MAX_PRIVATE_BYTES:
+                message = f"private elements exceed the limit of {MAX_PRIVATE_BYTES:,} bytes"
                 raise FaultError(PAST_LIMIT, element.offset, message)

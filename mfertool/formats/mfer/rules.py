@@ -1,5 +1,7 @@
 """The rules that an MFER file is held against."""
 
+from enum import Enum
+
 from mfertool.core.findings import Effect, Rule, Severity
 
 _BLOCKS, _WARNS, _SILENT = Effect.BLOCKS, Effect.WARNS, Effect.SILENT
@@ -99,3 +101,18 @@ ECG_LEAD_SET = _rule("ecg-lead-set", "note", _SILENT, "2, 5.4",
 ECG_TEXT_FORM = _rule("ecg-text-form", "note", _SILENT, "2, 5.5.1",
     "A filter is not written as KIND=frequency, or a measurement not as value^unit")
 # fmt: on
+
+
+class Unconfirmed(Enum):
+    """The readings of the standard that rest on no real file."""
+
+    TIMES = (
+        "annotation times count from the start of the recording, in the intervals of the scope "
+        "they stand in"
+    )
+    OFFSET = "physical value = (stored value + MWF_OFF) x resolution"
+    DIFFERENCES = "data type 9 is a running sum for each channel, from 0 in each frame"
+    NEW_START = "after a new MWF_TIM between frames, pointers and annotation times count from it"
+
+    def __str__(self) -> str:
+        return f"depends on an unconfirmed reading: {self.value}"

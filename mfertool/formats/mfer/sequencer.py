@@ -7,6 +7,7 @@ from typing import NamedTuple
 from mfertool.core import carry
 from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
 from mfertool.core.leads import BEAT_CLASS
+from mfertool.core.limits import MAX_EMPTY_CHANNELS
 from mfertool.core.numbers import ZERO
 from mfertool.core.storage import SourceFile
 from mfertool.formats.mfer import checks, rules
@@ -16,8 +17,6 @@ from mfertool.formats.mfer.elements import Element
 from mfertool.formats.mfer.frames import Geometry, Run, count_repeats, measure_frame
 from mfertool.formats.mfer.values import Order, Timed
 
-# Channels that frames define without a byte of data for them, over the whole file.
-_MAX_EMPTY_CHANNELS = 100_000
 # Frames are skipped in bulk once this many in a row were alike and this short.
 _STREAK, _SHORT_FRAME_BYTES = 3, 1 << 16
 
@@ -113,8 +112,8 @@ class Sequencer:
         if layout is not self._layout or size != self._size or self.geometry is None:
             self._layout, self._size, self.geometry = layout, size, measure_frame(layout, size)
         self._empty_channels += max(0, len(layout.blocks) - size)
-        if self._empty_channels > _MAX_EMPTY_CHANNELS:
-            message = f"frames define more than the limit of {_MAX_EMPTY_CHANNELS:,} empty channels"
+        if self._empty_channels > MAX_EMPTY_CHANNELS:
+            message = f"frames define more than the limit of {MAX_EMPTY_CHANNELS:,} empty channels"
             raise FaultError(PAST_LIMIT, element.offset, message)
         return layout, self.geometry, run
 
@@ -173,10 +172,7 @@ class Sequencer:
             run.annotations.append((item.offset, with_text(native, raw)))
 
     def _unconfirmed_time(self, offset: int) -> None:
-        message = (
-            "annotation times are read as counted from the start of the recording, in the "
-            "intervals of the scope they stand in (unconfirmed)"
-        )
+        message = f"this time {rules.Unconfirmed.TIMES}"
         if not self.ours and message not in self._reported:
             self._reported.add(message)
             self._findings.add(rules.UNCONFIRMED, offset, message, clause="ISO 22077-1, B.3.1 c")

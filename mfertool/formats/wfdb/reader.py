@@ -12,6 +12,7 @@ from mfertool.core import carry, limits
 from mfertool.core.channel import Channel, splice
 from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
 from mfertool.core.leads import ECG_LEADS, lead_code
+from mfertool.core.limits import MAX_REPEATED_SIGNALS
 from mfertool.core.model import Annotation, CustomLabel, Recording, Segment
 from mfertool.core.numbers import ZERO, short_text
 from mfertool.core.reading import ReadOptions
@@ -23,8 +24,6 @@ from mfertool.formats.wfdb.comments import read_comments
 from mfertool.formats.wfdb.files import annotators_beside, member_path
 from mfertool.formats.wfdb.header import NO_FILE, Header, SegmentLine, SignalLine, parse_header
 from mfertool.formats.wfdb.signals import SignalFiles, native_channel
-
-_MAX_PIECES = 200_000
 
 
 def signal_names(lines: list[SignalLine]) -> list[str]:
@@ -139,8 +138,8 @@ class RecordReader:
                     pieces += len(piece.header.signals)
             except FaultError as fault:
                 fault.report(self._findings)
-            if pieces > _MAX_PIECES + limits.MAX_CHANNELS * len(self.pieces):
-                message = f"repeated segments are past the limit of {_MAX_PIECES:,} signals in all"
+            if pieces > MAX_REPEATED_SIGNALS + limits.MAX_CHANNELS * len(self.pieces):
+                message = f"segments repeat past the limit of {MAX_REPEATED_SIGNALS:,} signals"
                 self._findings.add(PAST_LIMIT, line.offset, message)
                 return []
         if header.frames not in (0, position):

@@ -1,0 +1,101 @@
+"""Rewrite the parts of the manual that come from the code: python -m tests.manual.generate"""
+
+import re
+
+from mfertool.core import leads, limits
+from mfertool.core.units import BASE_UNITS
+from mfertool.formats.mfer.rules import Unconfirmed
+from mfertool.formats.mfer.tags import DATA_TYPES, RATE_UNITS, TAGS, tag_name
+from mfertool.reports.validation import all_rules
+from tests.helpers import ROOT
+
+PART = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
+READING = {"silent": "", "warns": "warns", "blocks": "stops"}
+
+
+def table(headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "".join(f"| {' | '.join(map(str, cells))} |\n" for cells in lines)
+
+
+def rules(family):
+    def family_of(rule):
+        return next((f for f in ("mfer", "wfdb", "edf") if rule.code.startswith(f"{f}-")), "any")
+
+    rows = [
+        (f"`{rule.code}`", rule.severity, READING[rule.effect.value], rule.clause, rule.summary)
+        for rule in all_rules()
+        if family_of(rule) == family
+    ]
+    return table(("Code", "Severity", "Reading", "Clause", "Meaning"), rows)
+
+
+def tags():
+    rows = [(f"{tag:02X}h", f"`{tag_name(tag)}`", t.title, t.clause) for tag, t in TAGS.items()]
+    return table(("Tag", "Name", "Content", "Clause"), rows)
+
+
+def code_tables():
+    found = {
+        "Data types": (name for _, name in DATA_TYPES),
+        "Sampling": RATE_UNITS,
+        "Units": (f"`{unit}`" for unit in BASE_UNITS),
+        "Waveform classes": leads.WAVEFORM_CLASSES.values(),
+        "ECG leads": leads.ECG_LEADS.values(),
+        "Monitor signals": leads.MONITOR_LEADS.values(),
+        "Nihon Kohden signals": dict.fromkeys(leads.NIHON_KOHDEN_LEADS.values()),
+        "EEG electrodes, in pairs": [*leads.ELECTRODES.values(), "any other by its number"],
+    }
+    return table(("Table", "Entries"), [(name, ", ".join(row)) for name, row in found.items()])
+
+
+def unconfirmed():
+    return "".join(f"- {item.value[0].upper()}{item.value[1:]}.\n" for item in Unconfirmed)
+
+
+def limit_table():
+    def mebibytes(size):
+        return f"{size >> 20} MiB"
+
+    filled = (
+        f"{limits.FILL_BASE:,} ({limits.FILL_BASE_ON_REQUEST:,} with `--gaps fill`), "
+        f"plus {limits.FILL_PER_STORED_SAMPLE} for each stored one"
+    )
+    found = {
+        "Channels": f"{limits.MAX_CHANNELS:,}",
+        "Sampling rate": f"{float(limits.MIN_RATE):g} to {float(limits.MAX_RATE):g} Hz",
+        "Samples filled in as missing": filled,
+        "Samples in the shortest frame that all rates share": f"{limits.MAX_FRAME_SAMPLES:,}",
+        "A WFDB header, or an MFER element other than data": mebibytes(limits.MAX_HEADER_BYTES),
+        "MFER nesting": f"{limits.MAX_NESTING} levels",
+        "MFER private and unknown elements, in all": mebibytes(limits.MAX_PRIVATE_BYTES),
+        "MFER parts": limits.MAX_PARTS,
+        "MFER channels without data, over all frames": f"{limits.MAX_EMPTY_CHANNELS:,}",
+        "Signals in WFDB segments that are listed again": f"{limits.MAX_REPEATED_SIGNALS:,}",
+        "A restore file's recipe": mebibytes(limits.MAX_RECIPE_BYTES),
+    }
+    return table(("What", "Limit"), found.items())
+
+
+def listing_limits():
+    return (
+        f"`validate` lists {limits.MAX_FINDINGS_PER_RULE:,} findings for each rule. An EDF signal "
+        f"with over {limits.MAX_MISSING_RUNS:,} runs of missing\nsamples gets one annotation for "
+        "them all. Both say so, and lose no sample.\n"
+    )
+
+
+def regenerated(text):
+    makers = {f.__name__: f for f in (rules, tags, code_tables, unconfirmed)}
+    makers |= {"limits": limit_table, "listing_limits": listing_limits}
+
+    def part(match):
+        name, *arguments = match[2].split()
+        return match[1] + makers[name](*arguments) + match[3]
+
+    return PART.sub(part, text)
+
+
+if __name__ == "__main__":
+    for page in (ROOT / "docs").glob("*.md"):
+        page.write_text(regenerated(page.read_text("utf-8")), "utf-8")
