@@ -99,7 +99,7 @@ class _Strand(Samples):
     def __init__(self, store: Interleaved, start: int, block: Block) -> None:
         whole, rest = divmod(store.size, store.stride)
         tail = min(max(rest - start, 0), block.size) // block.dtype.itemsize
-        super().__init__(block.dtype.newbyteorder("="), whole * block.samples + tail)
+        super().__init__(block.dtype.type, whole * block.samples + tail)
         self._store, self._start, self._block = store, start, block
 
     def read(self, start: int, stop: int) -> Array:

@@ -1,6 +1,7 @@
 """The annotation signal that is written: each record's start, then its share of the lists."""
 
 import math
+from array import array
 from bisect import bisect_left, bisect_right
 from fractions import Fraction
 
@@ -31,11 +32,11 @@ class AnnotationSignal:
     ) -> None:
         self._stretches, self._origin, self._duration = stretches, origin, duration
         longest = max(_LEAST_TEXT_BYTES, min(MOST_TEXT_BYTES, _ROOM_BUDGET // stretches.total))
-        timed = lists.encoded(longest)
-        self._lists = [data for _, data in timed]
+        self._lists: list[bytes] = []
         starts, unit = [float(start) for start in stretches.starts], float(stretches.unit)
-        wanted = []
-        for time, _ in timed:
+        wanted = array("q")
+        for time, data in lists.encoded(longest):
+            self._lists.append(data)
             index = max(0, bisect_right(starts, time) - 1)
             within = min(max(0.0, (time - starts[index]) / unit), stretches.counts[index] - 1)
             wanted.append(stretches.firsts[index] + int(within))

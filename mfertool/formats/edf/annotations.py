@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+import numpy as np
+
 from mfertool.core import carry
 from mfertool.core.events import SYMBOL_MEANINGS
 from mfertool.core.findings import Findings
@@ -72,14 +74,19 @@ class TalWriter:
 
     def __init__(self, origin: Fraction, *, wfdb_labels: bool) -> None:
         self._origin, self._wfdb_labels = origin, wfdb_labels
-        self._texts: list[tuple[float, str, str | None, str]] = []
+        self._times: list[float] = []
+        self._lists: list[bytes] = []
 
     def _timing(self, time: Fraction, duration: Fraction | None) -> tuple[str, str | None]:
         onset = seconds_text(max(-_LATEST, min(time + self._origin, _LATEST)))
         return onset, None if duration is None else seconds_text(min(duration, _LATEST))
 
     def add_text(self, time: Fraction, duration: Fraction | None, text: str) -> None:
-        self._texts.append((float(time), *self._timing(time, duration), text))
+        self._keep(time, *self._timing(time, duration), text)
+
+    def _keep(self, time: Fraction, onset: str, duration: str | None, text: str) -> None:
+        self._times.append(float(time))
+        self._lists.append(encode_tal(onset, duration, text))
 
     def add(self, annotation: Annotation) -> None:
         time = annotation.time or ZERO
@@ -91,7 +98,7 @@ class TalWriter:
             text = carry.annotation_text(
                 annotation, native, always=ambiguous or not annotation.text
             )
-        self._texts.append((float(time), onset, duration, text))
+        self._keep(time, onset, duration, text)
 
     def add_missing(self, start: Fraction, duration: Fraction, number: int, label: str) -> None:
         self.add_text(start, duration, carry.attach(_MISSING + label, {"missing": number}))
@@ -99,10 +106,13 @@ class TalWriter:
     def add_end(self, time: Fraction) -> None:
         self.add_text(time, None, carry.attach(_END, {"end": True}))
 
-    def encoded(self, longest_text: int) -> list[tuple[float, bytes]]:
+    def encoded(self, longest_text: int) -> Iterator[tuple[float, bytes]]:
         """The lists in order of time; a text longer than `longest_text` bytes takes several."""
-        return [
-            (time, encode_tal(onset, duration, piece))
-            for time, onset, duration, text in sorted(self._texts, key=lambda item: item[0])
-            for piece in carry.split(text, longest_text)
-        ]
+        for index in np.argsort(self._times, kind="stable"):
+            time, data = self._times[index], self._lists[index]
+            if len(data) <= longest_text:
+                yield time, data
+                continue
+            timing, _, text = data[:-2].decode().partition("\x14")
+            for piece in carry.split(text, longest_text):
+                yield time, encode_tal(timing.removeprefix("+"), None, piece)

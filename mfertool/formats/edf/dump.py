@@ -32,7 +32,7 @@ def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> 
         )
         value: object = {"record": record + 1, "start": float(start)}
         rows.append(DumpRow(offset, 1, "discontinuity", header.record_size, b"", value, meaning))
-    for tal in clock.tals:
+    for tal in clock.take_tals():
         texts = [decode_undeclared(text, options.encoding)[0] for text in tal.texts if text]
         duration = None if tal.duration is None else float(tal.duration)
         value = {"onset": float(tal.onset or 0), "duration": duration, "texts": texts}

@@ -58,7 +58,7 @@ def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recordi
     patient, identification, start = read_identification(header, findings)
     clock = Timekeeping(file, header, findings)
     found = read_annotations(
-        clock.tals,
+        clock.take_tals(),
         clock.origin,
         [signal["label"].text for signal in header.signals],
         wfdb_labels=identification.wfdb_labels,

@@ -1,6 +1,7 @@
 """Choose the length of a data record, and share the annotation lists out over the records."""
 
 import math
+from array import array
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -90,14 +91,16 @@ def _nearest_duration(grain: Fraction, most: int) -> tuple[Fraction, RecordLengt
     return abs(Fraction(text) / (grains * grain) - 1), RecordLength(grains, text)
 
 
-def share_out(sizes: Sequence[int], wanted: Sequence[int], records: int) -> tuple[int, list[int]]:
+def share_out(
+    sizes: Sequence[int], wanted: Sequence[int], records: int
+) -> tuple[int, Sequence[int]]:
     """The room that each record needs, and each list's record: in order, near the `wanted` one."""
     if not sizes:
         return 0, []
     room = max(max(sizes), -(-sum(sizes) // records))
     while (latest := _latest_places(sizes, room, records)) is None:
         room += max(2, room // 16)
-    places, record, used = [], 0, 0
+    places, record, used = array("q"), 0, 0
     for size, want, limit in zip(sizes, wanted, latest, strict=True):
         if (goal := min(want, limit)) > record:
             record, used = goal, 0
@@ -108,9 +111,9 @@ def share_out(sizes: Sequence[int], wanted: Sequence[int], records: int) -> tupl
     return room, places
 
 
-def _latest_places(sizes: Sequence[int], room: int, records: int) -> list[int] | None:
+def _latest_places(sizes: Sequence[int], room: int, records: int) -> Sequence[int] | None:
     """Pack from the end: the last record that each list can take if all after it are to fit."""
-    places, record, used = [], records - 1, 0
+    places, record, used = array("q"), records - 1, 0
     for size in reversed(sizes):
         if used + size > room:
             record, used = record - 1, 0

@@ -59,7 +59,7 @@ class Timekeeping:
         self._header, self._findings = header, findings
         self.origin, self.records = ZERO, header.records
         self.breaks = [Break(0, ZERO)]
-        self.tals: list[Tal] = []
+        self._lists: list[tuple[int, bytes]] = []  # unparsed, to save memory
         self._lateness = 0.0  # of the last record that was timed
         signals = header.annotation_signals
         if header.plus != bool(signals):
@@ -72,7 +72,13 @@ class Timekeeping:
         for records in chunk_ranges(self._bytes.blocks, header.records):
             if records.start < self.records:
                 self._scan(signals, records)
-        self.tals.sort(key=lambda tal: tal.offset)
+        self._lists.sort(reverse=True)
+
+    def take_tals(self) -> Iterator[Tal]:
+        """The lists that say more than a record's start, in the file's order, once."""
+        while self._lists:
+            offset, raw = self._lists.pop()
+            yield from parse_tals(raw, offset)
 
     def _scan(self, signals: list[int], records: range) -> None:
         keeper = self._bytes.rows(signals[0], records)
@@ -94,7 +100,7 @@ class Timekeeping:
                 message = "an annotation list is malformed; expected +onset, 14h, text, 14h, 00h"
                 self._findings.add(rules.BAD_ANNOTATION, tal.offset, message)
             elif any(tal.texts):
-                self.tals.append(tal)
+                self._lists.append((tal.offset, tal.raw))
 
     def _time(self, signal: int, records: range, rows: Array, onsets: Array) -> None:
         header = self._header

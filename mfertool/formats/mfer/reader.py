@@ -106,12 +106,13 @@ def _recordings(parser: Parser, parts: list[_Part], findings: Findings) -> list[
     metadata = carry.Metadata()
     lists: list[list[tuple[int, Annotation]]] = [[] for _ in parts]
     for part, own in zip(parts, lists, strict=True):
-        for offset, annotation in (pair for run, _, _ in part.runs for pair in run.annotations):
+        for pair in (pair for run, _, _ in part.runs for pair in run.annotations):
+            offset, annotation = pair
             if annotation.kind == "note" and annotation.time is None:
                 if not metadata.take(annotation.text):
-                    lists[0].append((offset, annotation))
+                    lists[0].append(pair)
                 continue
-            own.append((offset, annotation))
+            own.append(pair)
             if annotation.time is not None and not 0 <= annotation.time <= part.end:
                 times = f"{short_text(annotation.time)} s; expected 0 to {short_text(part.end)} s"
                 findings.add(rules.EVENT_OUTSIDE, offset, f"an annotation lies at {times}")

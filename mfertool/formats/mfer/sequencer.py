@@ -1,5 +1,6 @@
 """Give each frame and annotation its time, and gather frames into runs."""
 
+from collections import deque
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -41,7 +42,7 @@ class Sequencer:
     def __init__(self, file: SourceFile, definitions: Definitions, findings: Findings) -> None:
         self._file, self._definitions, self._findings = file, definitions, findings
         self.runs: list[Run] = []
-        self.pending: list[Pending] = []
+        self.pending: deque[Pending] = deque()
         self.pointer: Pointer | None = None
         self.exact_start: Fraction | None = None
         self.ours = False  # written by mfertool, so that its readings are certain
@@ -154,11 +155,10 @@ class Sequencer:
         run = self._run or (self.runs[-1] if self.runs else None)
         if run is None:
             return
-        pending, self.pending = self.pending, []
         templates = run.layout.templates
-        intervals = {
-            c: self._definitions.interval(c) for c in {None, *(p.channel for p in pending)}
-        }
+        scopes = {None} | {item.channel for item in self.pending}
+        intervals = {channel: self._definitions.interval(channel) for channel in scopes}
+        pending = (self.pending.popleft() for _ in range(len(self.pending)))  # to free each in turn
         for item, raw in carry.rejoin((item, item.value.text) for item in pending):
             known = item.channel is not None and item.channel < len(templates)
             name = templates[item.channel or 0].name if known else None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ class StoredChannel(NamedTuple):
     signal: WrittenSignal
 
 
+@lru_cache(maxsize=64)
 def interval_for(rate: Fraction, per_metre: bool = False) -> Scaled:
     """An interval, as devices write, unless a frequency is nearer or shorter."""
     if per_metre:
@@ -114,13 +115,14 @@ def _sample_value(value: float, dtype: DType) -> SampleValue:
         return SampleValue(np.array(value, dtype.newbyteorder(">")).tobytes(), "big")
 
 
-def _spec(stored: Channel, frame_class: int, device: str) -> ChannelSpec:
-    dtype, (unit, factor) = stored.samples.dtype, split_unit(stored.unit)
+@lru_cache(maxsize=256)  # the segments of a recording are much alike
+def _spec(stored: Channel, dtype: DType, frame_class: int, device: str) -> ChannelSpec:
+    unit, factor = split_unit(stored.unit)
     bits = _plain_bits(stored) and dtype == np.uint16
     resolution = None
     if unit in BASE_UNITS and not bits:
         resolution = Scaled.nearest(BASE_UNITS.index(unit), stored.step * factor)
-    offset = float(-stored.baseline) if stored.floating else -round(stored.baseline)
+    offset = float(-stored.baseline) if dtype.kind == "f" else -round(stored.baseline)
     own_class = stored.waveform_class or frame_class
     if (
         own_class in leads.PART_2_CLASSES
@@ -148,7 +150,7 @@ def store_channel(
     channel: Channel, index: int, found: Survey | None, frame_class: int, device: str, job: WriteJob
 ) -> StoredChannel:
     stored = replace(_as_stored(channel, found), label=channel.bare_label)
-    spec = _spec(stored, frame_class, device)
+    spec = _spec(stored.template(), stored.samples.dtype, frame_class, device)
     native = channel_template(spec, index, frame_class, device)
     job.check_rate(channel, native.rate, "MFER")
     slack = 0.0

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 from typing import Any, BinaryIO
 
 from mfertool.core import carry, leads
@@ -44,8 +45,8 @@ def _root_interval(recording: Recording) -> Fraction:
     """The unit of pointers and event times: the sampling interval, unless that is too coarse."""
     sampling = {1 / max(channel.rate for channel in recording.segments[0].channels)}
     starts = {segment.start for segment in recording.segments}
-    times = {t for a in recording.annotations for t in (a.time, a.duration) if t}
-    latest = max(map(abs, starts | times))
+    stated = [time for a in recording.annotations for time in (a.time, a.duration) if time]
+    latest, times = max(map(abs, chain(starts, stated))), {common_measure(stated)}
     for wanted in (sampling | starts | times, sampling | starts, starts | times, starts):
         measure = common_measure(wanted)
         for tick in (measure, Fraction(1, measure.denominator)) if measure else ():

@@ -1,7 +1,8 @@
 """Annotations of the model as the entries of annotation files, and back."""
 
 import re
-from collections import Counter
+from array import array
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -76,10 +77,9 @@ def read_annotations(
     certain: bool,
 ) -> tuple[list[Annotation], list[CustomLabel]] | None:
     """A file's annotations and own labels; None if it is no annotation file and need not be."""
-    definitions, entries = Definitions(), []
+    definitions, entries = Definitions(), deque[Entry]()
     try:
-        for entry in take_definitions(read_entries(SourceFile(path)), definitions):
-            entries.append(entry)
+        entries.extend(take_definitions(read_entries(SourceFile(path)), definitions))
     except FaultError as fault:
         if not certain:
             message = f"not read as annotations ({fault}); --annotators insists on it"
@@ -96,7 +96,8 @@ def read_annotations(
 
     labels = {code: (text(a, 0), text(b, 0)) for code, (a, b) in definitions.labels.items()}
     dialect = _Dialect(path.suffix[1:], labels, definitions.resolution or frame_rate, signals)
-    texts = carry.rejoin((entry, text(entry.aux, entry.offset)) for entry in entries)
+    taken = (entries.popleft() for _ in range(len(entries)))  # to free each in turn
+    texts = carry.rejoin((entry, text(entry.aux, entry.offset)) for entry in taken)
     annotations = [carry.restore_annotation(dialect.native(entry), raw) for entry, raw in texts]
     own = {code: label for code, label in labels.items() if label != _FIRST_NOTE}
     return annotations, [CustomLabel(dialect.annotator, code, *own[code]) for code in own]
@@ -153,9 +154,8 @@ def _encode(
     resolution = _resolution(
         [annotation.time or Fraction() for annotation in annotations], frame_rate
     )
-    ticks = [
-        max(-_MAX_TICK, min(nearest((a.time or 0) * resolution), _MAX_TICK)) for a in annotations
-    ]
+    exact = (nearest((annotation.time or 0) * resolution) for annotation in annotations)
+    ticks = array("q", (max(-_MAX_TICK, min(tick, _MAX_TICK)) for tick in exact))
     used = {annotation.symbol for annotation in annotations}
     free = [c for c in range(LAST_CODE, 41, -1) if c not in labels and f"[{c}]" not in used]
     if free and any(t == 0 and not a.symbol for t, a in zip(ticks, annotations, strict=True)):
