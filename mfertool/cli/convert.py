@@ -92,11 +92,10 @@ def _convert_one(
         raise
     result.source = source
     for note in () if quiet else result.notes:
-        if note in result.warnings or not as_json:
-            terminal.tell(
-                "warning" if note in result.warnings else "note",
-                f"{source}: {note}" if note in result.warnings else note,
-            )
+        if note in result.warnings:
+            terminal.tell("warning", f"{source}: {note}")
+        elif not as_json:
+            terminal.tell("note", note)
     if as_json:
         terminal.json_line(result.as_json() | {"dry_run": options["dry_run"]}, report)
     elif not quiet:

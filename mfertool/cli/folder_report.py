@@ -24,8 +24,9 @@ class Tally:
         self._examples: dict[tuple[str, str], str] = {}
 
     def add(self, result: Result, cause: str) -> None:
-        self.counts[result.status, cause] += 1
-        self._examples.setdefault((result.status, cause), result.source)
+        key = (result.status, cause)
+        self.counts[key] += 1
+        self._examples[key] = min(self._examples.get(key, result.source), result.source)
 
     @property
     def exit_code(self) -> int:

@@ -190,24 +190,9 @@ def _show_content(summary: dict[str, Any]) -> None:
     if not (annotations := summary["annotations"]):
         return
     terminal.line()
-    shown = sorted(annotations, key=lambda a: a["time"] is not None)[:_LISTED_ANNOTATIONS]
-    rows = [
-        [
-            *(_number(a[key]) + " s" * (a[key] is not None) for key in ("time", "duration")),
-            a["kind"],
-            a["channel"] or "",
-            ": ".join(
-                filter(
-                    None,
-                    (
-                        a["name"],
-                        a["text"].replace("^", " ") if a["kind"] == "measurement" else a["text"],
-                    ),
-                )
-            ),
-        ]
-        for a in shown
-    ]
+    in_order = sorted(annotations, key=lambda a: (a["time"] is not None, a["time"]))
+    shown = in_order[:_LISTED_ANNOTATIONS]
+    rows = list(map(_annotation_row, shown))
     terminal.table(("Time", "Lasts", "Kind", "Channel", "Annotation"), rows, _NUMBERS)
     if len(annotations) > len(shown):
         common = Counter(a["name"] or a["text"][:30] for a in annotations).most_common(6)
@@ -217,11 +202,22 @@ def _show_content(summary: dict[str, Any]) -> None:
         )
 
 
+def _annotation_row(annotation: dict[str, Any]) -> list[str]:
+    kind, text = annotation["kind"], annotation["text"]
+    times = (annotation["time"], annotation["duration"])
+    words = (annotation["name"], text.replace("^", " ") if kind == "measurement" else text)
+    return [
+        *("" if seconds is None else f"{seconds:.10g} s" for seconds in times),
+        kind,
+        annotation["channel"] or "",
+        ": ".join(filter(None, words)),
+    ]
+
+
 def _channel_row(number: int, channel: dict[str, Any]) -> list[str]:
     flags = {"status": "status bits", "derived": "derived", "calibration_changes": "step changes"}
-    notes = [text for key, text in flags.items() if channel[key]] + ["uncalibrated"] * (
-        not channel["calibrated"]
-    )
+    notes = [text for key, text in flags.items() if channel[key]]
+    notes += ["uncalibrated"] * (not channel["calibrated"])
     rate = (
         f"{_number(channel['rate'])} Hz"
         if channel["rate"]

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import shutil
 import sys
 import time
 from collections.abc import Collection, Sequence
@@ -15,6 +16,7 @@ from mfertool.core.text import printable
 
 _COLOURS = {"error": "red", "warning": "yellow", "note": "cyan", "ok": "green"}
 _PATIENCE_SECONDS = 0.4
+_PROSE = 9  # a wider column that holds no numbers may wrap, down to this
 
 
 def is_terminal(stream: TextIO) -> bool:
@@ -77,10 +79,15 @@ def table(
     """Columns named in `right` hold numbers. Columns that are empty throughout are left out."""
     kept = [n for n in range(len(headings)) if any(row[n] for row in rows)]
     cells = [[printable(row[n]) for n in kept] for row in (headings, *rows)]
-    if is_terminal(sys.stdout):
-        _rich_table(cells, right)
-        return
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    if is_terminal(sys.stdout):
+        # Only prose may wrap: half a number reads as another number.
+        least = [w if h in right else min(w, _PROSE) for w, h in zip(widths, cells[0], strict=True)]
+        if sum(least) + 2 * len(least) <= _columns():
+            _rich_table(cells, right, [a == b for a, b in zip(widths, least, strict=True)])
+        else:
+            _stacked_table(cells)
+        return
     for row in cells:
         padded = (
             cell.rjust(width) if heading in right else cell.ljust(width)
@@ -89,15 +96,39 @@ def table(
         say("  " + "  ".join(padded).rstrip())
 
 
-def _rich_table(cells: list[list[str]], right: Collection[str]) -> None:
+def _columns() -> int:
+    return shutil.get_terminal_size().columns
+
+
+def _wrapped(start: str, items: Sequence[str], separator: str) -> None:
+    """Break between items where the terminal ends, and indent what follows as far as `start`."""
+    text = start
+    for number, item in enumerate(items):
+        if number and len(text + separator + item) >= _columns():
+            say(text + separator.rstrip())
+            text = " " * len(start)
+        elif number:
+            text += separator
+        text += item
+    say(text)
+
+
+def _stacked_table(cells: list[list[str]]) -> None:
+    for first, *rest in cells[1:]:
+        named = zip(cells[0][1:], rest, strict=True)
+        _wrapped(f"  {first}  ", [f"{name} {cell}" for name, cell in named if cell], "; ")
+
+
+def _rich_table(cells: list[list[str]], right: Collection[str], rigid: list[bool]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
-    for heading in cells[0]:
-        drawn.add_column(heading, justify="right" if heading in right else "left", overflow="fold")
+    for heading, no_wrap in zip(cells[0], rigid, strict=True):
+        side: Any = "right" if heading in right else "left"
+        drawn.add_column(heading, justify=side, overflow="fold", no_wrap=no_wrap)
     for row in cells[1:]:
         drawn.add_row(*map(Text, row))
     Console(highlight=False, color_system=None if os.environ.get("NO_COLOR") else "auto").print(
@@ -110,7 +141,8 @@ def facts(pairs: Sequence[tuple[str, object]]) -> None:
     shown = [(name, str(value)) for name, value in pairs if value not in (None, "")]
     width = max((len(name) for name, _ in shown), default=0)
     for name, value in shown:
-        line(f"  {name:{width}}  {value}")
+        words = printable(value).split(" ") if is_terminal(sys.stdout) else [printable(value)]
+        _wrapped(f"  {name:{width}}  ", words, " ")
 
 
 class ProgressBar:

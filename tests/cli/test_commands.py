@@ -253,3 +253,11 @@ def test_shell_completion(words, offered):
         "COMP_CWORD": str(words.count(" ")),
     }
     assert run_process(env=os.environ | request, text=True, cwd=ROOT).stdout == f"plain,{offered}\n"
+
+
+@posix_only
+@pytest.mark.parametrize("columns", [40, 80])
+def test_a_narrow_terminal_never_splits_a_number(columns):
+    shown = on_a_terminal("inspect", FIXTURES / "annex-d.mwf", COLUMNS=str(columns), NO_COLOR="1")
+    assert shown.count(b"10,000") == 8
+    assert max(map(len, shown.decode().splitlines()[1:])) <= columns

@@ -23,6 +23,7 @@ from tests.helpers import (
     posix_only,
     recording,
     run,
+    run_json,
     save,
     segmented,
     shorts,
@@ -452,3 +453,13 @@ def test_long_skips(tmp_path):
     assert beat.time * 100 == 10**10
     mfertool.write(recording(channel("A", [0]), annotations=(beat,)), tmp_path / "w")
     assert wfdb.rdann(str(tmp_path / "w"), "qrs").sample.tolist() == [10**10]
+
+
+def test_a_line_in_another_character_set_leaves_the_utf_8_lines_alone(tmp_path):
+    save(tmp_path, "r.dat", shorts(1))
+    header = "r 1 250 1\nr.dat 16 2/µV\n".encode() + "# Müller\n# µ\n".encode("latin-1")
+    found = mfertool.open(save(tmp_path, "r.hea", header))
+    assert found.channels[0].unit == "µV"
+    assert [note.text for note in found.annotations] == ["Müller", "µ"]
+    assert "wfdb-guessed" in found.warnings[0]
+    assert [row["offset"] for row in run_json("dump", tmp_path / "r.hea")][-3:-1] == [25, 34]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mfertool.core.text import decode_undeclared
+from mfertool.core.text import decode_undeclared, try_decode
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -15,7 +15,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _GUESSES = {"Shift_JIS": "cp932", "Latin-1": "latin-1"}
-_LINE = re.compile(r"([^\r\n]*)(?:\r\n|\r|\n|\Z)")
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n|\Z)")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _PADDING = " \t\0\x1a\ufeff\u00a0\u3000"
 _RECORD_LINE = re.compile(r"[^\s#\x00-\x1f]+\s+\d+(\s+[+.\d][^\x00-\x08\x0e-\x1f]*)?\s*")
 
@@ -46,9 +47,12 @@ class HeaderText(NamedTuple):
         offset = self.mark
         for match in _LINE.finditer(self.text):
             whole = Line(offset, match.group(), self.codec)
-            if text := match.group(1).strip(_PADDING).strip():
-                yield Line(whole.offset_of(whole.text.index(text)), text, self.codec)
             offset = whole.offset_of(len(whole.text))
+            if _STRAY_BYTE.search(whole.text):
+                text, guess = decode_undeclared(whole.text.encode(errors="surrogateescape"))
+                whole = Line(whole.offset, text, _GUESSES[guess or "Latin-1"])
+            if text := whole.text.strip(_PADDING + "\r\n").strip():
+                yield Line(whole.offset_of(whole.text.index(text)), text, whole.codec)
 
 
 def decode_header(raw: bytes, encoding: str | None) -> HeaderText:
@@ -59,6 +63,9 @@ def decode_header(raw: bytes, encoding: str | None) -> HeaderText:
         if re.match(pattern, raw):
             return HeaderText(raw.decode(codec, "replace"), codec)
     text, guess = decode_undeclared(raw, encoding)
+    # A comment added in another editor must not turn the µV of a UTF-8 line into something else.
+    if guess and any(not line.isascii() and try_decode(line, "utf-8") for line in raw.splitlines()):
+        return HeaderText(raw.decode(errors="surrogateescape"), "utf-8", 0, f"UTF-8 or {guess}")
     return HeaderText(text, _GUESSES.get(guess or "", encoding or "utf-8"), 0, guess)
 
 
