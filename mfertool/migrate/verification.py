@@ -51,9 +51,7 @@ def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> st
             if len(job.sheets) > 1 or job.sheets[0].name != name:
                 _check_segment_list(path, job, reader)
         judge, reader = reader, own
-        # The libraries judge samples as laid out; only we can say that the layout is the source's.
-        laid_out = len(recording.segments) > 1 or recording.segments[0].start
-        compares = job.unreadable_because or laid_out
+        compares = job.unreadable_because or _beyond_libraries(recording, target, job)
         if compares or notes_seen < len(recording.annotations):
             found = open_source(Source(path, target.family), ReadOptions())
             if compares:
@@ -66,6 +64,15 @@ def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> st
     except Exception as error:  # the libraries raise all kinds
         raise _failure(reader, f"{type(error).__name__}: {error}") from error
     return judge
+
+
+def _beyond_libraries(recording: Recording, target: Target, job: WriteJob) -> bool:
+    """They judge the stored samples, but not where segments lie, nor what carried text says."""
+    if len(recording.segments) > 1 or recording.segments[0].start:
+        return True
+    marked = target.family != "wfdb"  # EDF's missing samples are so only by annotation
+    signals = (signal for sheet in job.sheets for signal in sheet.signals)
+    return any(s.slack or (marked and s.stored.missing is not None) for s in signals)
 
 
 def _settle(result: Comparison, reader: str) -> None:

@@ -1,6 +1,7 @@
 """Run jobs on local processes or a Dask cluster, a bounded number at a time."""
 
 import concurrent.futures as futures
+import gc
 import multiprocessing
 import os
 import signal
@@ -120,7 +121,9 @@ class DaskWorkers(Workers):
 
 def _run_batch(function: Callable[[Job], Outcome], jobs: list[Job]) -> tuple[list[Outcome], float]:
     began = time.monotonic()
-    return [function(job) for job in jobs], time.monotonic() - began
+    outcomes = [function(job) for job in jobs]
+    gc.collect(1)  # workers rarely search for cycles by themselves, and one may hold samples
+    return outcomes, time.monotonic() - began
 
 
 def run_jobs(

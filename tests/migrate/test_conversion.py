@@ -14,6 +14,7 @@ import wfdb
 
 import mfertool
 from mfertool.core.fitting import Fitted
+from mfertool.formats.edf.annotations import TalWriter
 from mfertool.formats.targets import Target
 from mfertool.interop.wfdb_tables import remembered_tables
 from tests.helpers import (
@@ -283,3 +284,10 @@ def test_verify_notices_a_lost_measurement(name, tmp_path, monkeypatch):
     with pytest.raises(mfertool.DataError, match="3 of 4 annotations"):
         mfertool.convert(ECG, tmp_path / name, verify=True)
     assert not names_in(tmp_path)
+
+
+def test_verify_notices_missing_samples_that_edf_does_not_mark(tmp_path, monkeypatch):
+    monkeypatch.setattr(TalWriter, "add_missing", lambda *arguments: None)
+    made = recording(channel("A", [1, 9, 2], "i2", missing=9))
+    with pytest.raises(mfertool.DataError, match="1 missing on one side only"):
+        mfertool.write(made, tmp_path / "x.edf", verify=True)

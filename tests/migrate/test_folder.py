@@ -323,3 +323,11 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         contents(tmp_path / "local"),
         statuses(tmp_path / "local"),
     )
+
+
+@pytest.mark.parametrize("form", ["{}/1 1 250 1\n{} 1\n", "{} 1 250 999\n{}.hea 16\n"])
+def test_headers_that_name_each_other_both_get_a_row(form, tmp_path):
+    for name, other in ("ab", "ba"):
+        save(tmp_path / "in", f"{name}.hea", form.format(name, other))
+    assert run("convert", tmp_path / "in", tmp_path / "out", "--to", "edf").exit_code == 1
+    assert [row["status"] for row in rows(tmp_path / "out")] == ["failed", "failed"]

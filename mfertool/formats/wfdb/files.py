@@ -95,8 +95,13 @@ def annotators_beside(header: Path) -> list[str]:
 def member_names(path: Path) -> set[str]:
     """The names of the files beside a header that it makes part of its record."""
     header = parse_header(path, None, Findings(), named=True)
-    names = {signal.file for signal in header.signals if signal.file != NO_FILE}
-    names |= {f"{segment.name}.hea" for segment in header.segments if segment.name != NO_FILE}
+    # Headers that name each other must not hide each other, so only a true segment counts.
+    names = {s.file for s in header.signals if not s.file.lower().endswith(".hea")} - {NO_FILE}
+    for name in {segment.name for segment in header.segments} - {NO_FILE}:
+        with contextlib.suppress(MfertoolError, FaultError):
+            member = member_path(header, f"{name}.hea", 0, allow_outside=False)
+            if not parse_header(member, None, Findings(), named=False).multi_segment:
+                names.add(f"{name}.hea")
     for extension in annotators_beside(path):
         with contextlib.suppress(MfertoolError, FaultError):
             if extension != "atr":  # under another extension it may be a recording of its own
