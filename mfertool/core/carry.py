@@ -264,17 +264,16 @@ def restore_channel(native: Channel, fields: Fields, stated: str) -> Channel:
 
 def restore_spans(segment: Segment, fields: Sequence[Fields]) -> list[Segment]:
     """Cut signals that each hold one calibration of a track back into that track's pieces."""
-    whole, pieces = [], []
+    if not any("spans" in own for own in fields):
+        return [segment] if segment.channels else []
+    pieces = []  # in the order of the signals, which alone tells repeated labels apart
     for channel, own in zip(segment.channels, fields, strict=True):
         spans = (_read(own, {"spans": _each(_span)}) or {}).get("spans")
-        if not spans:
-            whole.append(channel)
-        for start, stop in merge_spans(spans or ()):
+        for start, stop in merge_spans(spans or [(0, channel.length)]):
             if start < (stop := min(stop, channel.length)):
-                pieces.append(
-                    Segment(segment.start + start / channel.rate, (channel.window(start, stop),))
-                )
-    return [Segment(segment.start, tuple(whole)), *pieces] if whole else pieces
+                window = channel.window(start, stop)
+                pieces.append(Segment(segment.start + start / channel.rate, (window,)))
+    return pieces
 
 
 def _span(value: Any) -> tuple[int, ...]:

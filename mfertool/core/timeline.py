@@ -1,10 +1,12 @@
 """Lay segments out in time: for readers that find them, and for writers that need a grid."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from mfertool.core.model import Annotation, Recording, Segment
 from mfertool.core.numbers import ONE, ZERO, common_measure, decimal_text, nearest
 from mfertool.core.samples import Array, Mapped
 from mfertool.core.survey import survey
-from mfertool.core.track import Track
+from mfertool.core.track import Track, merge_spans
 
 Gaps = Literal["auto", "fill", "keep"]
 
@@ -137,12 +139,16 @@ def flatten(track: Track, length: int, room: Room, *, lossy: bool) -> list[Signa
     if lossy and not track.first.status:
         pieces = [(index, _physical(piece)) for index, piece in track.placed]
         return [Signal(track, splice(pieces[0][1], pieces, length))]
-    groups: dict[object, list[tuple[int, Channel]]] = {}
-    for index, piece in track.placed:
-        groups.setdefault(piece.calibration, []).append((index, piece))
+    # The spans leave no hole, or a reader might give it to another track of the same label.
+    edges = [0, *(index for index, _ in track.placed[1:]), length]
+    groups: dict[object, list[tuple[int, Channel]]] = defaultdict(list)
+    spans: dict[object, list[tuple[int, int]]] = defaultdict(list)
+    for (index, piece), span in zip(track.placed, pairwise(edges), strict=True):
+        groups[piece.calibration].append((index, piece))
+        spans[piece.calibration].append(span)
     return [
-        Signal(track, splice(group[0][1], group, length), [(at, at + p.length) for at, p in group])
-        for group in groups.values()
+        Signal(track, splice(group[0][1], group, length), merge_spans(spans[calibration]))
+        for calibration, group in groups.items()
     ]
 
 

@@ -289,3 +289,20 @@ def test_any_recording_keeps_its_samples_and_annotations(target, made, gaps):
             made.annotations
         )
         assert (found.start, found.patient, found.device) == (made.start, made.patient, made.device)
+
+
+@pytest.mark.parametrize("target", ["wfdb", "edf"])
+@pytest.mark.parametrize("gaps", ["fill", "keep"])
+def test_repeated_labels_do_not_trade_samples_when_a_gain_changes(target, gaps, tmp_path):
+    def lead(value, step):
+        return channel("II", [value, 30000], "i2", rate=360, step=step)
+
+    made = segmented(
+        (0, lead(1, 5), lead(2, 4.88)),
+        (2, channel("Resp", [7], "i2", rate=4)),
+        (Fraction(361, 180), lead(3, 4.88), lead(4, 4.88)),
+    )
+    found = through(made, target, tmp_path, gaps=gaps)
+    microvolts = 1000 if target == "wfdb" else 1
+    values = [found.channel(n).physical()[[0, 722]] * microvolts for n in (0, 1)]
+    assert_values(values, [[5, 14.64], [9.76, 19.52]])

@@ -190,3 +190,9 @@ def test_a_july_birth_date_is_in_july_in_every_output(tmp_path, name, expected):
     mfertool.convert(FIXTURES / "resting-ecg.mwf", tmp_path / name)
     assert expected in (tmp_path / name).read_bytes()
     assert mfertool.open(tmp_path / name).patient.birth_date == dt.date(2000, 7, 21)
+
+
+def test_an_element_outside_its_range_is_not_copied(read_mfer, tmp_path):
+    result = mfertool.write(read_mfer("45 02 66 41", "0F 01 09", wav(1)), tmp_path / "x.mwf")
+    assert sum("was left out" in note for note in result.notes) == 2
+    assert mfertool.validate(tmp_path / "x.mwf", strict=True).valid

@@ -29,6 +29,7 @@ from mfertool.formats.mfer.tags import (
     Tag,
     tag_name,
 )
+from mfertool.formats.mfer.values import Order, decode
 
 Problems = Iterator[tuple[Rule, str]]
 
@@ -80,6 +81,13 @@ def check_value(element: Element, value: Any) -> Problems:
         yield rules.VALUE_LENGTH, message
     for rule, message in _check_range(element, value):
         yield rule, f"{name} {message}"
+
+
+def is_sound(tag: int, raw: bytes, order: Order) -> bool:
+    """Whether the value of a known tag may be copied into a file that must pass --strict."""
+    value = decode(tag, raw, order, lambda text: text.decode(errors="replace"))
+    element = Element(0, 0, tag, 0, len(raw), raw)
+    return bool(raw) and all(rule.severity == "note" for rule, _ in check_value(element, value))
 
 
 def _check_range(element: Element, value: Any) -> Problems:

@@ -22,6 +22,7 @@ from mfertool.core.writing import WriteJob
 from mfertool.formats.mfer import charsets
 from mfertool.formats.mfer.annotations import MAX_TEXT_BYTES, MAX_TICKS, annotation_values
 from mfertool.formats.mfer.channels import ChannelSpec, rate_of
+from mfertool.formats.mfer.checks import is_sound
 from mfertool.formats.mfer.elements import element_bytes, element_header
 from mfertool.formats.mfer.parser import OUR_PREAMBLE_END
 from mfertool.formats.mfer.patients import patient_values
@@ -229,7 +230,7 @@ class _Writer:
     def _opaque(self, channels: Sequence[Channel]) -> None:
         names, identified = [channel.name for channel in channels], False
         for tag, value, little, channel in self._recording.opaque:
-            malformed = tag in TAGS and len(value) not in TAGS[tag].lengths
+            malformed = tag in TAGS and not is_sound(tag, value, "little" if little else "big")
             if tag in _STALE_TAGS or malformed or (tag == Tag.UID and identified):
                 self._job.note(f"{tag_name(tag)} was left out: it would not be valid in this file")
                 continue
