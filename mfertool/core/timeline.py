@@ -1,7 +1,8 @@
 """Lay segments out in time: for readers that find them, and for writers that need a grid."""
 
 import math
-from collections import defaultdict
+from bisect import insort
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -28,22 +29,30 @@ class Lane:
     def __init__(self) -> None:
         self.segments: list[Segment] = []
         self.drift: list[Annotation] = []
-        self._ends: dict[str, tuple[Fraction, Fraction]] = {}  # as stated, as placed
+        # For each name, where its channels end so far, as stated and as placed, the earliest first.
+        self._ends: dict[str, list[tuple[Fraction, Fraction]]] = defaultdict(list)
+
+    def _continued(self, channels: Sequence[Channel]) -> list[tuple[Fraction, Fraction]]:
+        """The ends that these channels go on from. Of two with one name, the first to be free."""
+        counts = Counter(channel.name for channel in channels)
+        return [end for name, count in counts.items() for end in self._ends[name][:count]]
 
     def accepts(self, stated: Fraction, channels: Sequence[Channel]) -> bool:
         """An overlap of a second or more with the same lead makes a separate part."""
-        return all(self._ends[c.name][0] - stated < 1 for c in channels if c.name in self._ends)
+        return all(end - stated < 1 for end, _ in self._continued(channels))
 
     def place(self, stated: Fraction, channels: tuple[Channel, ...]) -> Fraction:
         """Add the channels at `stated`, or as soon after as they overlap nothing."""
-        start = max([stated, *(self._ends[c.name][1] for c in channels if c.name in self._ends)])
+        start = max([stated, *(end for _, end in self._continued(channels))])
         if start != stated:
             self.drift.append(drift_annotation(start, stated))
+        for channel in channels:
+            del self._ends[channel.name][:1]
         ends: dict[tuple[int, Fraction], tuple[Fraction, Fraction]] = {}
         for channel in channels:
             if (shape := (channel.length, channel.rate)) not in ends:
                 ends[shape] = (stated + channel.duration, start + channel.duration)
-            self._ends[channel.name] = max(ends[shape], self._ends.get(channel.name, ends[shape]))
+            insort(self._ends[channel.name], ends[shape])
         self.segments.append(Segment(start, channels))
         return start
 

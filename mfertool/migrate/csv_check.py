@@ -42,6 +42,7 @@ def csv_difference(recording: Recording, path: Path, *, clock: bool) -> str | No
     tracks, last = recording.channels, 0.0
     size = max(16, _CHUNK_CELLS // len(tracks))
     expected = [_real_samples(track, size) for track in tracks]
+    tolerances = {track: _tolerance(track) for track in tracks}
     with open(path, newline="", encoding="utf-8") as file:
         rows = islice(csv.reader(file), 1, None)
         while chunk := list(islice(rows, size)):
@@ -52,16 +53,23 @@ def csv_difference(recording: Recording, path: Path, *, clock: bool) -> str | No
                 filled = [row for row, cell in enumerate(cells) if cell]
                 pairs = np.array(list(islice(wanted, len(filled)))).reshape(-1, 2)
                 values = np.array([cells[row] for row in filled], np.float64)
-                if len(pairs) < len(filled) or not _agree(track, times[filled], values, pairs):
+                whole = len(pairs) == len(filled)
+                if not (whole and _agree(track, tolerances[track], times[filled], values, pairs)):
                     return f"{track.label} differs before {last:g} s"
     return "the file ends early" if any(next(wanted, None) for wanted in expected) else None
 
 
-def _agree(track: Track, times: Array, values: Array, expected: Array) -> bool:
-    # A 32-bit float is written with the digits that single it out, not with all of its own.
-    floating = any(piece.floating for _, piece in track.pieces)
-    relative, absolute = (1e-7, 1e-44) if floating else (1e-14, 1e-5 * float(abs(track.resolution)))
+def _tolerance(track: Track) -> tuple[float, float]:
+    """Relative and absolute. A 32-bit float has only the digits that single it out."""
+    relative = 1e-7 if any(piece.floating for _, piece in track.pieces) else 1e-14
+    steps = (abs(float(piece.step)) for _, piece in track.pieces if not piece.floating)
+    return relative, 1e-5 * max(steps, default=1e-39)
+
+
+def _agree(
+    track: Track, tolerance: tuple[float, float], times: Array, values: Array, expected: Array
+) -> bool:
     return bool(
-        np.allclose(values, expected[:, 1], relative, absolute)
+        np.allclose(values, expected[:, 1], *tolerance)
         and np.allclose(times, expected[:, 0], 1e-12, float(1 / track.rate) / 2 + 1e-6)
     )

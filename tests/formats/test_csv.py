@@ -67,3 +67,10 @@ def test_every_value_is_exact_across_chunks(step, tmp_path):
 def test_a_heading_is_one_cell_and_never_a_formula(label, tmp_path):
     (_, heading), _ = csv.reader(lines(tmp_path, recording(channel(label, [1]))))
     assert heading.lstrip()[0] not in "=+-@"
+
+
+def test_a_coarse_step_with_no_finite_decimal_verifies_beside_a_fine_one(tmp_path):
+    steps = (Fraction(1, 86), Fraction(1, 10**6))
+    made = segmented(*((n, channel("A", [1], "i2", rate=1, step=s)) for n, s in enumerate(steps)))
+    assert mfertool.write(made, tmp_path / "x.csv", verify=True).verified
+    assert (tmp_path / "x.csv").read_text() == "time (s),A (uV)\n0,0.01162791\n1,0.000001\n"

@@ -432,3 +432,10 @@ def test_a_fixture_cut_at_any_byte_gives_a_finding_or_less(name, tmp_path):
                 values = track.physical()
                 real = ~np.isnan(values)
                 assert_values(values[real], full.physical(0, len(values))[real])
+
+
+def test_a_frame_may_continue_the_shorter_of_two_channels_with_one_lead(read_mfer):
+    leads = [att(0, "09 01 02"), att(1, "09 01 02 04 01 03")]
+    again = ["05 01 01", att(0, "09 01 02"), "07 01 01", wav(5)]
+    found = read_mfer("0B 03 00 00 01 05 01 02", *leads, wav(1, 2, 3, 4), *again)
+    assert ([stored(found, n) for n in (0, 1)], found.parts) == ([[1, 5], [2, 3, 4]], ())
