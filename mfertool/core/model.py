@@ -142,6 +142,11 @@ class Recording:
         """Seconds from the start to the end of the last sample."""
         return max((segment.end for segment in self.segments), default=ZERO)
 
+    @cached_property
+    def stored_count(self) -> int:
+        """How many of the samples come from a file, as against filler."""
+        return sum(c.samples.stored for segment in self.segments for c in segment.channels)
+
     @property
     def warnings(self) -> list[str]:
         return self.findings.warnings()

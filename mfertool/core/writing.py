@@ -85,12 +85,19 @@ class WriteJob:
         self.note(problem)
 
     def check_fill(self, total: int, recording: Recording) -> None:
-        stored = sum(c.samples.stored for segment in recording.segments for c in segment.channels)
         asked = self.options.gaps == "fill"
         base = limits.FILL_BASE_ON_REQUEST if asked else limits.FILL_BASE
-        if excess := limits.fill_excess(total, stored, base):
+        if excess := limits.fill_excess(total, recording.stored_count, base):
             raise RefusedError(
                 f"{excess}. Use --gaps keep, --to mfer, or a selection.", "past a limit"
+            )
+
+    def check_signal_count(self, count: int) -> None:
+        if count > limits.MAX_CHANNELS:
+            raise RefusedError(
+                f"{count:,} signals are past the limit of {limits.MAX_CHANNELS:,} channels. "
+                "Use --to mfer, or --channels.",
+                "past a limit",
             )
 
     def check_calibration(self, channel: Channel, steps: Fraction, target: str) -> float:

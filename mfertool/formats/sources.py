@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mfertool.core.errors import DataError, UsageError
 from mfertool.core.findings import NOT_A_RECORDING, PAST_LIMIT, Finding, Findings
-from mfertool.core.limits import fill_excess
+from mfertool.core.limits import MAX_CHANNELS, fill_excess
 from mfertool.core.model import Recording
 from mfertool.core.reading import DumpRow, ReadOptions
 from mfertool.core.storage import SourceFile
@@ -93,15 +93,19 @@ def scan(
     reader = source.module("reader")
     read = getattr(reader, "check_samples", reader.read) if every_sample else reader.read
     recording: Recording | None = read(source.path, options, findings)
-    if recording is not None and source.format == "mfer":
-        channels = [
-            c for r in (recording, *recording.parts) for s in r.segments for c in s.channels
-        ]
-        total, stored = sum(c.length for c in channels), sum(c.samples.stored for c in channels)
-        if excess := fill_excess(total, stored):
-            findings.add(PAST_LIMIT, 0, excess)
-            return None, findings
+    if recording is not None and (excess := _excess(recording)):
+        findings.add(PAST_LIMIT, 0, excess)
+        return None, findings
     return recording, findings
+
+
+def _excess(recording: Recording) -> str | None:
+    """The limit that the segments pass together, though each is within it."""
+    parts = (recording, *recording.parts)
+    if (count := max(len(part.channels) for part in parts)) > MAX_CHANNELS:
+        return f"the segments have {count:,} channels in all, past the limit of {MAX_CHANNELS:,}"
+    total = sum(c.length for part in parts for segment in part.segments for c in segment.channels)
+    return fill_excess(total, sum(part.stored_count for part in parts))
 
 
 def damage_error(path: Path, finding: Finding, *, salvageable: bool) -> DataError:

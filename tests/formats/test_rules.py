@@ -192,7 +192,8 @@ def test_every_finding_comes_in_one_run_with_its_offset_and_clause(tmp_path):
         (mfer("67 80" * 40), "32 levels"),
         (mfer("05 04 7F FF FF FF", wav(1)), "4,096 channels"),
         (mfer("0B 03 00 7F 01", wav(1)), "1e+12 Hz"),
-        (mfer("05 02 10 00", "1E 00" * 30), "empty channels"),
+        (mfer("05 02 10 00", wav(1) * 3), "empty channels"),
+        (mfer(*[tlv(9, n.to_bytes(2)) + wav(1) for n in range(200, 4400)]), "4,200 channels"),
         (mfer(TWO, "04 04 7F FF FF FF", att(0, "04 01 01 0B 03 01 08 01"), wav(1)), "filled gaps"),
         (mfer("0B 03 00 00 01", *[joined("07 01 00", wav(1, 2))] * 101), "100 parts"),
         (edf([], [], signal_count=9999), "4,096 channels"),
@@ -213,3 +214,13 @@ def test_a_small_file_never_fills_a_huge_gap(name, tmp_path):
         mfertool.convert(path, tmp_path / name, gaps="fill")
     mfertool.convert(path, tmp_path / name, verify=True)
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 5000
+
+
+@pytest.mark.parametrize("name", ["x.hea", "x.edf"])
+def test_changing_gains_never_multiply_the_output_past_the_limit(name, tmp_path):
+    frames = (
+        joined("0C 04 00 FA", (1000 + n).to_bytes(2), "07 04", (n << 16).to_bytes(4), wav(1, 999))
+        for n in range(100)
+    )
+    with pytest.raises(mfertool.RefusedError, match="limit on filled gaps"):
+        mfertool.convert(save(tmp_path, "gains.mwf", mfer(*frames)), tmp_path / name, gaps="fill")

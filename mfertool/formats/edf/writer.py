@@ -108,9 +108,8 @@ class _Writer:
     def _flatten(self) -> list[Signal]:
         job, stretches = self._job, self._stretches
         lengths = [int(stretches.total * stretches.unit * track.rate) for track in self._tracks]
-        stored = sum(piece.samples.stored for track in self._tracks for _, piece in track.pieces)
         job.check_fill(sum(lengths), self._recording)
-        if stored < sum(lengths) and not job.surveyed:
+        if self._recording.stored_count < sum(lengths) and not job.surveyed:
             raise MisfitError  # the runs of missing samples need room before the first record
         room = Room.of_bits(self._variant.name, 8 * self._variant.width)._replace(
             whole_baseline=False
@@ -121,12 +120,10 @@ class _Writer:
             for signal in flatten(stretches.packed(track), length, room, lossy=job.options.lossy)
         ]
         job.check_fill(sum(signal.channel.length for signal in found), self._recording)
-        if len(found) >= limits.MAX_CHANNELS or stretches.total > MAX_RECORDS:
-            raise RefusedError(
-                f"{len(found):,} signals in {stretches.total:,} records are past the limits of "
-                f"{limits.MAX_CHANNELS - 1:,} and {MAX_RECORDS:,}. Use --to mfer.",
-                "past a limit",
-            )
+        job.check_signal_count(len(found) + 1)  # one more holds the annotations
+        if stretches.total > MAX_RECORDS:
+            problem = f"{stretches.total:,} records are past the limit of {MAX_RECORDS:,}"
+            raise RefusedError(f"{problem}. Use --to mfer.", "past a limit")
         job.note_split([signal.track.label for signal in found if signal.spans], self._variant.name)
         last = stretches.starts[-1] + stretches.counts[-1] * stretches.unit
         if last - stretches.end >= self._grain:

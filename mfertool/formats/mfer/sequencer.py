@@ -112,6 +112,8 @@ class Sequencer:
                     self._findings.add(rule, element.offset, message)
         if layout is not self._layout or size != self._size or self.geometry is None:
             self._layout, self._size, self.geometry = layout, size, measure_frame(layout, size)
+        elif not size:  # one more frame with no data costs nothing
+            return layout, self.geometry, run
         self._empty_channels += max(0, len(layout.blocks) - size)
         if self._empty_channels > MAX_EMPTY_CHANNELS:
             message = f"frames define more than the limit of {MAX_EMPTY_CHANNELS:,} empty channels"

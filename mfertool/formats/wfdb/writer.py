@@ -75,7 +75,7 @@ class _Writer:
         drift = snap_annotations(self._tracks)
         job.note_drift(drift)
         stretches = self._stretches()
-        self._total = sum(s.frames * self._per_frame[t] for s in stretches for t in s.tracks)
+        self._total = sum(map(self._size, stretches))
         job.check_fill(self._total, recording)
         if len(stretches) == 1 and stretches[0].first == 0:
             lines, body, fields = self._signals(name, stretches[0], None)
@@ -104,6 +104,9 @@ class _Writer:
         self._header(
             name, [first.strip(), *body, *comment_lines(recording.patient, notes, metadata)]
         )
+
+    def _size(self, stretch: _Stretch) -> int:
+        return stretch.frames * sum(self._per_frame[track] for track in stretch.tracks)
 
     def _header(self, name: str, lines: list[str]) -> None:
         text = "".join(f"{line}\n" for line in lines).encode()
@@ -198,6 +201,10 @@ class _Writer:
                 for n in range(len(found))
             ]
             signals += found
+        job.check_signal_count(len(labels.given) if labels else len(signals))
+        # A track that became several signals takes that many times the room.
+        self._total += sum(signal.channel.length for signal in signals) - self._size(stretch)
+        job.check_fill(self._total, self._recording)
         job.note_split([signal.track.label for signal in signals if signal.spans], "WFDB")
         signal_format, stored = self._fit([signal.channel for signal in signals])
         lines, fields, written = [], [], []
