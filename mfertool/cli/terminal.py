@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import os
-import shutil
 import sys
 import time
 from collections.abc import Collection, Sequence
@@ -97,6 +96,8 @@ def table(
 
 
 def _columns() -> int:
+    import shutil
+
     return shutil.get_terminal_size().columns
 
 

@@ -32,7 +32,7 @@ ANYWHERE = re.compile(rf"{MARK}|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
 IN_PADDED_FIELD = re.compile(ANYWHERE.pattern + r"| \Z|^\ufeff")
 IN_ONE_LINE = re.compile(ANYWHERE.pattern + r"|^\s|[\s\ufeff]\Z|[\t\n\r\x85\u2028\u2029]")
 IN_WFDB_NOTE = re.compile(ANYWHERE.pattern + r"|^\s*## ")  # wfdb hangs on a leading "## "
-_ESCAPED = re.compile(r"[%@#\x00-\x1f\x7f\x85\u2028\u2029\ufeff]|^\s|\s\Z")
+_ESCAPED = r"[%@#\x00-\x1f\x7f\x85\u2028\u2029\ufeff]|^\s|\s\Z"
 _encode = json.JSONEncoder(separators=(",", ":"), default=str).encode
 
 
@@ -41,7 +41,7 @@ def attach(
 ) -> str:
     """`text` with `fields` appended, escaped where a format would mangle it."""
     if fragile.search(text):
-        text = _ESCAPED.sub(lambda match: quote(match.group()), text)
+        text = re.sub(_ESCAPED, lambda match: quote(match.group()), text)
         fields = {**fields, "escaped": True}
     if not fields and not always:
         return text

@@ -65,6 +65,8 @@ class Annotation:
 
 @dataclass(frozen=True, slots=True)
 class Patient:
+    """`age` is in years. `remarks` are what else a source says in its patient field."""
+
     id: str = ""
     name: str = ""
     sex: Literal["M", "F", "O"] | None = None

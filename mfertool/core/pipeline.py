@@ -1,7 +1,5 @@
 """Overlap the making of chunks with their encoding and writing."""
 
-import queue
-import threading
 from collections.abc import Callable, Iterable
 from itertools import chain, islice
 from typing import TypeVar
@@ -20,6 +18,9 @@ def pipe(chunks: Iterable[Chunk], consume: Callable[[Chunk], object]) -> None:
         for chunk in first:
             consume(chunk)
         return
+    import queue
+    import threading
+
     waiting: queue.Queue[Chunk | None] = queue.Queue(maxsize=2)
     errors: list[BaseException] = []
 

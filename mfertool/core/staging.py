@@ -1,10 +1,9 @@
 """Outputs are built in a hidden folder under their final names, then moved into place."""
 
 import contextlib
-import filecmp
 import io
 import os
-import shutil
+import sys
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
@@ -68,7 +67,7 @@ class _EagerFile(io.BufferedRandom):
 
     def send(self) -> None:
         self.flush()
-        if hasattr(os, "posix_fadvise"):
+        if sys.platform == "linux":
             with contextlib.suppress(OSError):  # it is only advice
                 start = max(0, self.tell() - self._unsent)
                 os.posix_fadvise(self.fileno(), start, self._unsent, os.POSIX_FADV_DONTNEED)
@@ -113,8 +112,10 @@ class Staging:
     ) -> None:
         if not self.discard:
             with contextlib.suppress(OSError):
-                if not self._borrowed or os.listdir(self.root):
-                    shutil.rmtree(self.root, ignore_errors=True)
+                for name in os.listdir(self.root):
+                    os.unlink(self.root / name)
+                if not self._borrowed:
+                    self.root.rmdir()
             self._remove_made()
 
     def _make(self, folder: Path) -> None:
@@ -166,6 +167,8 @@ class Staging:
             check_free(target, sources, force=force or ours)
 
     def _same(self, name: str, target: Path) -> bool:
+        import filecmp
+
         return target.is_file() and (self.discard or filecmp.cmp(self.path(name), target, False))
 
     def commit(self, last: str, *, settle: bool = True) -> None:

@@ -10,9 +10,7 @@ from mfertool.core.errors import UsageError
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 # C0 and C1 controls, line separators, direction overrides, surrogates and non-characters.
-_UNSAFE = re.compile(
-    "[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
+_UNSAFE = "[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 # Latin-1 often decodes as Shift_JIS too, but then gives lone characters inside Latin words.
 _JAPANESE = (
     "[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff9f]{2}|[μΩ℃]|(?<![A-Za-z])[\u3041-\u9fff](?![A-Za-z])"
@@ -21,7 +19,7 @@ _JAPANESE = (
 
 def printable(text: str) -> str:
     """Spell out whatever could move the cursor, start a line or break XML."""
-    return _UNSAFE.sub(_spell_out, text)
+    return text if text.isprintable() else re.sub(_UNSAFE, _spell_out, text)
 
 
 def _spell_out(match: re.Match[str]) -> str:

@@ -59,7 +59,7 @@ class Sheet(NamedTuple):
     signals: list[WrittenSignal]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class WriteJob:
     """One attempt to write one recording. `surveyed` is set on the attempt after a misfit."""
 

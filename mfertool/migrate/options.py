@@ -13,7 +13,7 @@ from mfertool.formats.targets import Target
 Status = Literal["converted", "skipped", "refused", "failed"]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Options:
     """The options of `convert` and `derive-leads`, under their names on the command line."""
 

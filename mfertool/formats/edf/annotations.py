@@ -19,7 +19,7 @@ _MISSING, _END = "Missing: ", "Recording ends"
 _LATEST = Fraction(10**15)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Found:
     """`missing` has the numbers of the signals whose digital minimum means "missing"."""
 

@@ -74,7 +74,7 @@ def number_in(text: str) -> Fraction | None:
     return parse_decimal(text.replace(",", "."))
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Header:
     """`records` counts those that are whole in the file, and `counts` the samples in each."""
 

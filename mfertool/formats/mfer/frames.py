@@ -100,7 +100,7 @@ def measure_frame(layout: Layout, size: int) -> Geometry:
     return Geometry(tuple(phases), tuple(present), tuple(lengths), expected, span, regular)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Run:
     """One frame, or regular frames of one shape that follow each other without a break."""
 

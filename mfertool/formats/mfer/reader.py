@@ -31,8 +31,10 @@ class PlacedRun(NamedTuple):
     channels: dict[int, Channel]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Part:
+    """The runs of frames that make one recording."""
+
     waveform_class: int
     lane: Lane = field(default_factory=Lane)
     end: Fraction = ZERO

@@ -23,18 +23,20 @@ _RESOLUTION, _DEFINITIONS, _END = (
 _READ_BYTES = 1 << 16
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Entry:
+    """One annotation as stored, and its offset in the file."""
+
     tick: int
     code: int
     subtype: int = 0
     signal: int = 0
     number: int = 0
     aux: bytes = b""
-    offset: int = field(default=0, compare=False)
+    offset: int = 0
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Definitions:
     """What the leading notes of a file say: ticks per second, and (mnemonic, meaning) by code."""
 

@@ -52,7 +52,7 @@ class SegmentLine(NamedTuple):
     frames: int
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Header:
     """`frames` is 0 where the length is not stated. `rows` are for `dump`."""
 

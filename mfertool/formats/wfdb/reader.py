@@ -11,7 +11,6 @@ import numpy as np
 from mfertool.core import carry, limits
 from mfertool.core.channel import Channel, splice
 from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
-from mfertool.core.leads import ECG_LEADS, lead_code
 from mfertool.core.limits import MAX_REPEATED_SIGNALS
 from mfertool.core.model import Annotation, CustomLabel, Recording, Segment
 from mfertool.core.numbers import ZERO, short_text
@@ -23,15 +22,7 @@ from mfertool.formats.wfdb.annotations import DEFAULT_ANNOTATOR, read_annotation
 from mfertool.formats.wfdb.comments import read_comments
 from mfertool.formats.wfdb.files import annotators_beside, member_path
 from mfertool.formats.wfdb.header import NO_FILE, Header, SegmentLine, SignalLine, parse_header
-from mfertool.formats.wfdb.signals import SignalFiles, native_channel
-
-
-def signal_names(lines: list[SignalLine]) -> list[str]:
-    return [ECG_LEADS.get(lead_code(line.label, line.unit) or 0, line.label) for line in lines]
-
-
-def stated_text(line: SignalLine) -> str:
-    return f"{line.per_frame} {line.scale_text} {line.label}"
+from mfertool.formats.wfdb.signals import SignalFiles, native_channel, signal_names, stated_text
 
 
 class _Piece(NamedTuple):

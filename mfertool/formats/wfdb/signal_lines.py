@@ -14,9 +14,8 @@ from mfertool.core.numbers import magnitude, parse_decimal, significant_text, un
 from mfertool.core.text import to_ascii
 from mfertool.core.units import base_unit, usual_spelling
 from mfertool.formats.wfdb.header import NO_FILE, SignalLine
-from mfertool.formats.wfdb.reader import stated_text
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
-from mfertool.formats.wfdb.signals import ASSUMED_GAIN, native_channel
+from mfertool.formats.wfdb.signals import ASSUMED_GAIN, native_channel, stated_text
 
 _MAX_LABEL, _MAX_UNIT = 60, 40
 

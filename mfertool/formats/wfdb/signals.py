@@ -13,7 +13,7 @@ from mfertool.core.channel import Channel, splice
 from mfertool.core.errors import DataError
 from mfertool.core.findings import PAST_LIMIT, FaultError, Findings, Rule
 from mfertool.core.interleave import Block, Interleaved, sequence_size
-from mfertool.core.leads import STATUS_LEAD, lead_code
+from mfertool.core.leads import ECG_LEADS, STATUS_LEAD, lead_code
 from mfertool.core.packing import Unpacked
 from mfertool.core.samples import Array, RunningSum, Samples, Spliced, Window
 from mfertool.core.storage import Bytes, SourceFile
@@ -25,6 +25,14 @@ from mfertool.formats.wfdb.header import NO_FILE, Header, SignalLine
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS, SignalFormat
 
 ASSUMED_GAIN = Fraction(200)
+
+
+def signal_names(lines: list[SignalLine]) -> list[str]:
+    return [ECG_LEADS.get(lead_code(line.label, line.unit) or 0, line.label) for line in lines]
+
+
+def stated_text(line: SignalLine) -> str:
+    return f"{line.per_frame} {line.scale_text} {line.label}"
 
 
 def native_channel(

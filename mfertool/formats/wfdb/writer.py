@@ -34,11 +34,10 @@ from mfertool.formats.wfdb.annotations import annotation_files
 from mfertool.formats.wfdb.comments import comment_lines
 from mfertool.formats.wfdb.dates import start_text
 from mfertool.formats.wfdb.header import NO_FILE, SignalLine
-from mfertool.formats.wfdb.reader import signal_names
 from mfertool.formats.wfdb.signal_formats import FLAC_CHANNELS, SIGNAL_FORMATS, SignalFormat
 from mfertool.formats.wfdb.signal_lines import describe, line_text, signal_label
 from mfertool.formats.wfdb.signal_writer import write_signal_file
-from mfertool.formats.wfdb.signals import as_short
+from mfertool.formats.wfdb.signals import as_short, signal_names
 
 
 class _Stretch(NamedTuple):
