@@ -103,9 +103,9 @@ def _columns() -> int:
 
 def _wrapped(start: str, items: Sequence[str], separator: str) -> None:
     """Break between items where the terminal ends, and indent what follows as far as `start`."""
-    text = start
+    text, columns = start, _columns()
     for number, item in enumerate(items):
-        if number and len(text + separator + item) >= _columns():
+        if number and len(text + separator + item) >= columns:
             say(text + separator.rstrip())
             text = " " * len(start)
         elif number:
@@ -142,8 +142,11 @@ def facts(pairs: Sequence[tuple[str, object]]) -> None:
     shown = [(name, str(value)) for name, value in pairs if value not in (None, "")]
     width = max((len(name) for name, _ in shown), default=0)
     for name, value in shown:
-        words = printable(value).split(" ") if is_terminal(sys.stdout) else [printable(value)]
-        _wrapped(f"  {name:{width}}  ", words, " ")
+        start = f"  {name:{width}}  "
+        if is_terminal(sys.stdout):
+            _wrapped(start, printable(value).split(" "), " ")
+        else:
+            line(start + value)
 
 
 class ProgressBar:

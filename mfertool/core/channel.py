@@ -110,7 +110,7 @@ class Channel:
         return self.step, self.baseline, self.floating
 
     def with_samples(self, samples: Samples) -> Channel:
-        """As `replace` does it, in a third of the time: this is done for every piece."""
+        """As `replace` does it, but faster: this is done for every piece."""
         label, _, *rest = _field_values(self)
         return Channel(label, samples, *rest)
 

@@ -78,7 +78,7 @@ class Staging:
     """The files of one result. Leaving the `with` block removes whatever was not committed.
 
     They are built in a new hidden folder within the one they go to, or else in `scratch`, which
-    must be on the same disk and in use by nobody else, and is left empty for the next result.
+    must be on the same disk and in use by nobody else, and is kept for reuse if it ends empty.
     With `discard`, nothing is stored at all, or it all goes straight to `stream`.
     """
 
@@ -112,9 +112,11 @@ class Staging:
     ) -> None:
         if not self.discard:
             with contextlib.suppress(OSError):
-                for name in os.listdir(self.root):
-                    os.unlink(self.root / name)
-                if not self._borrowed:
+                if os.listdir(self.root):
+                    import shutil
+
+                    shutil.rmtree(self.root, ignore_errors=True)
+                elif not self._borrowed:
                     self.root.rmdir()
             self._remove_made()
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from mfertool.core.findings import Findings
 from mfertool.core.model import Recording
 from mfertool.formats.edf import rules as edf_rules
+from mfertool.formats.edf.header import EDFLIB_FIRST_YEAR, EDFLIB_SIGNALS
 from mfertool.formats.wfdb import rules as wfdb_rules
 from mfertool.formats.wfdb.header import parse_header
 from mfertool.interop import libraries
@@ -15,9 +16,9 @@ from mfertool.interop import libraries
 def ask_pyedflib(path: Path, recording: Recording, findings: Findings) -> None:
     with open(path, "rb") as file:
         head = file.read(256)
-    early = isinstance(recording.start, dt.datetime) and recording.start.year < 1970
+    early = isinstance(recording.start, dt.datetime) and recording.start.year < EDFLIB_FIRST_YEAR
     # Beyond its limits, pyedflib's refusal says nothing about the file. A wrong size it prints.
-    beyond = head[195:197] == b"+D" or early or len(recording.channels) >= 640
+    beyond = head[195:197] == b"+D" or early or len(recording.channels) >= EDFLIB_SIGNALS
     if beyond or findings.counts[edf_rules.TRAILING_DATA.code]:
         return
     try:

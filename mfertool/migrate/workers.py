@@ -132,7 +132,7 @@ def run_jobs(
     """Each job with its outcome, as they finish; None if it kills its worker even when alone.
 
     A job may run more than once, so it must be safe to repeat. While jobs are quick they go in
-    small batches, since sending one costs a tenth as much as converting a resting ECG.
+    small batches, which spares the parent a round trip for each.
     """
     waiting, size = iter(jobs), 1
     suspects: deque[Job] = deque()

@@ -13,7 +13,7 @@ from mfertool.core.model import Annotation
 from mfertool.core.numbers import ZERO
 from mfertool.core.text import decode_undeclared, guess_message
 from mfertool.formats.edf import rules
-from mfertool.formats.edf.tals import Tal, encode_tal, seconds_from, seconds_text
+from mfertool.formats.edf.tals import Tal, encode_tal, parse_tals, seconds_from, seconds_text
 
 _MISSING, _END = "Missing: ", "Recording ends"
 _LATEST = Fraction(10**15)
@@ -113,6 +113,7 @@ class TalWriter:
             if len(data) <= longest_text:
                 yield time, data
                 continue
-            timing, _, text = data[:-2].decode().partition("\x14")
-            for piece in carry.split(text, longest_text):
-                yield time, encode_tal(timing.removeprefix("+"), None, piece)
+            (tal,) = parse_tals(data, 0)
+            onset = (tal.onset or "").removeprefix("+")
+            for piece in carry.split(tal.texts[0].decode(), longest_text):
+                yield time, encode_tal(onset, tal.duration, piece)

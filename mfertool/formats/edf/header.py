@@ -14,6 +14,8 @@ from mfertool.formats.edf import rules
 
 BLOCK_BYTES = 256
 MAX_RECORD_BYTES = 61440
+# pyedflib opens no file with more signals, annotation signals included, or an earlier start.
+EDFLIB_SIGNALS, EDFLIB_FIRST_YEAR = 640, 1970
 FILE_FIELDS = {
     "version": 8,
     "patient": 80,

@@ -29,10 +29,15 @@ from mfertool.formats.edf import identification, signals
 from mfertool.formats.edf.annotation_signal import MOST_TEXT_BYTES, AnnotationSignal
 from mfertool.formats.edf.annotations import TalWriter
 from mfertool.formats.edf.calibration import calibrate
-from mfertool.formats.edf.header import EDF, MAX_RECORD_BYTES, Variant, encode_header
+from mfertool.formats.edf.header import (
+    EDF,
+    EDFLIB_FIRST_YEAR,
+    EDFLIB_SIGNALS,
+    MAX_RECORD_BYTES,
+    Variant,
+    encode_header,
+)
 from mfertool.formats.edf.records import MAX_RECORDS, Demand, choose_record
-
-_EDFLIB_SIGNALS = 640
 
 
 def write(recording: Recording, name: str, job: WriteJob, variant: Variant) -> None:
@@ -102,7 +107,7 @@ class _Writer:
             job.note(
                 f"records have to be larger than the {MAX_RECORD_BYTES:,} bytes that EDF+ advises"
             )
-        if len(headers) > _EDFLIB_SIGNALS or sum(block.size for block in blocks) > 10**7:
+        if len(headers) > EDFLIB_SIGNALS or sum(block.size for block in blocks) > 10**7:
             job.unreadable_because = "pyedflib cannot open so many signals or so large a record"
 
     def _flatten(self) -> list[Signal]:
@@ -203,8 +208,10 @@ class _Writer:
                 f"{name}'s start date covers 1985 to 2084; the true year is in the recording "
                 "field, which only EDF+ readers use"
             )
-            if recording.start.year < 1970:
-                job.unreadable_because = "pyedflib cannot open a file from before 1970"
+            if recording.start.year < EDFLIB_FIRST_YEAR:
+                job.unreadable_because = (
+                    f"pyedflib cannot open a file from before {EDFLIB_FIRST_YEAR}"
+                )
         continuous = len(self._stretches.starts) == 1
         if not continuous:
             job.unreadable_because = f"pyedflib cannot open {name}+D"

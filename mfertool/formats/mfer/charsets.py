@@ -9,7 +9,7 @@ ASCII_NAME, UTF8_NAME = "ANSI X3.4", "UTF-8"
 _KANJI, _SUPPLEMENTARY_KANJI = "jis x 0208", "jis x 0212"
 
 # By the start of the name, without case, spaces and punctuation; the first match wins.
-CODECS = {
+_CODECS = {
     "ansix34": "ascii",
     "ascii": "ascii",
     "usascii": "ascii",
@@ -58,7 +58,7 @@ def codec_for(name: str) -> str | None:
         return f"iso8859_{match.group(1) or 1}"
     if match := re.fullmatch(r"isoir(\d+)", key):
         return _BY_REGISTRATION.get(match.group(1))
-    return next((codec for start, codec in CODECS.items() if key.startswith(start)), None)
+    return next((codec for start, codec in _CODECS.items() if key.startswith(start)), None)
 
 
 def decode_text(raw: bytes, codec: str, override: str | None) -> tuple[str, str | None]:

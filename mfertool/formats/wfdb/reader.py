@@ -11,7 +11,6 @@ import numpy as np
 from mfertool.core import carry, limits
 from mfertool.core.channel import Channel, splice
 from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
-from mfertool.core.limits import MAX_REPEATED_SIGNALS
 from mfertool.core.model import Annotation, CustomLabel, Recording, Segment
 from mfertool.core.numbers import ZERO, short_text
 from mfertool.core.reading import ReadOptions
@@ -129,8 +128,10 @@ class RecordReader:
                     pieces += len(piece.header.signals)
             except FaultError as fault:
                 fault.report(self._findings)
-            if pieces > MAX_REPEATED_SIGNALS + limits.MAX_CHANNELS * len(self.pieces):
-                message = f"segments repeat past the limit of {MAX_REPEATED_SIGNALS:,} signals"
+            if pieces > limits.MAX_REPEATED_SIGNALS + limits.MAX_CHANNELS * len(self.pieces):
+                message = (
+                    f"segments repeat past the limit of {limits.MAX_REPEATED_SIGNALS:,} signals"
+                )
                 self._findings.add(PAST_LIMIT, line.offset, message)
                 return []
         if header.frames not in (0, position):
