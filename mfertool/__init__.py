@@ -10,14 +10,14 @@ from mfertool.version import __version__
 
 if TYPE_CHECKING:
     from mfertool.api import compare, convert, open, restore, save_plot, validate, write
-    from mfertool.core.channel import Channel
-    from mfertool.core.comparison import Comparison, Difference
-    from mfertool.core.errors import DataError, MfertoolError, RefusedError, UsageError
-    from mfertool.core.findings import Finding
-    from mfertool.core.model import Annotation, Patient, Recording, Segment
-    from mfertool.core.track import Track
+    from mfertool.base.errors import DataError, MfertoolError, RefusedError, UsageError
+    from mfertool.base.findings import Finding
+    from mfertool.conversion.options import Result
     from mfertool.interop.exchange import from_wfdb, to_wfdb
-    from mfertool.migrate.options import Result
+    from mfertool.model.channel import Channel
+    from mfertool.model.recording import Annotation, Patient, Recording, Segment
+    from mfertool.model.track import Track
+    from mfertool.proof.comparison import Comparison, Difference
     from mfertool.reports.validation import Report
     from mfertool.transforms.anonymize import anonymize
     from mfertool.transforms.check_leads import LeadCheck, check_leads
@@ -34,14 +34,14 @@ __all__ = [
 
 _HOMES = {
     "api": "compare convert open restore save_plot validate write",
-    "core.channel": "Channel",
-    "core.comparison": "Comparison Difference",
-    "core.errors": "DataError MfertoolError RefusedError UsageError",
-    "core.findings": "Finding",
-    "core.model": "Annotation Patient Recording Segment",
-    "core.track": "Track",
+    "model.channel": "Channel",
+    "proof.comparison": "Comparison Difference",
+    "base.errors": "DataError MfertoolError RefusedError UsageError",
+    "base.findings": "Finding",
+    "model.recording": "Annotation Patient Recording Segment",
+    "model.track": "Track",
     "interop.exchange": "from_wfdb to_wfdb",
-    "migrate.options": "Result",
+    "conversion.options": "Result",
     "reports.validation": "Report",
     "transforms.anonymize": "anonymize",
     "transforms.check_leads": "LeadCheck check_leads",

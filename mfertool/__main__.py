@@ -1,6 +1,6 @@
 """The `mfertool` command, also run as `python -m mfertool`."""
 
-from mfertool.core.process import tune_process
+from mfertool.base.process import tune_process
 
 
 def main() -> None:

@@ -5,13 +5,13 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from mfertool.core.model import Recording
-from mfertool.core.survey import Progress, no_progress
+from mfertool.codec.survey import Progress, no_progress
+from mfertool.conversion.options import OptionKeywords, Options, Result
 from mfertool.formats.sources import identify, open_source
-from mfertool.migrate.options import OptionKeywords, Options, Result
+from mfertool.model.recording import Recording
 
 if TYPE_CHECKING:
-    from mfertool.core.comparison import Comparison
+    from mfertool.proof.comparison import Comparison
     from mfertool.reports.validation import Report
 
 PathLike = str | os.PathLike[str]
@@ -40,7 +40,7 @@ def write(
     **options: Unpack[OptionKeywords],
 ) -> Result:
     """Write a recording in the format that `to`, or else the extension of `dest`, names."""
-    from mfertool.migrate.conversion import write_recording
+    from mfertool.conversion.stages import write_recording
 
     return write_recording(recording, Path(dest), Options(**options), progress)
 
@@ -53,7 +53,7 @@ def convert(
     **options: Unpack[OptionKeywords],
 ) -> Result:
     """Convert one recording. The keywords are the options of the command."""
-    from mfertool.migrate.conversion import convert_file
+    from mfertool.conversion.stages import convert_file
 
     return convert_file(Path(source), Path(dest), Options(**options), progress)
 
@@ -84,7 +84,7 @@ def compare(
     progress: Progress = no_progress,
 ) -> "Comparison":
     """Compare by physical value, time and missing samples; by default to half the finer step."""
-    from mfertool.core.comparison import compare_with_parts
+    from mfertool.proof.comparison import compare_with_parts
 
     first, second = (side if isinstance(side, Recording) else open(side) for side in (a, b))
     return compare_with_parts(first, second, tolerance, progress)
@@ -94,7 +94,7 @@ def restore(
     source: PathLike, dest: PathLike, *, force: bool = False, progress: Progress = no_progress
 ) -> Result:
     """Rebuild an original from its restore file, or from the output beside that."""
-    from mfertool.migrate.restoring import restore_file
+    from mfertool.archive.restoring import restore_file
 
     return restore_file(Path(source), Path(dest), force=force, progress=progress)
 

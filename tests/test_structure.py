@@ -7,7 +7,21 @@ import pytest
 
 from tests.helpers import FIXTURES, ROOT
 
-LAYERS = ["cli", "api", "migrate", "reports", "interop", "plot", "transforms", "formats", "core"]
+LAYERS = [
+    "cli",
+    "api",
+    "archive",
+    "conversion",
+    "proof",
+    "reports",
+    "plot",
+    "interop",
+    "transforms",
+    "formats",
+    "codec",
+    "model",
+    "base",
+]
 FORMATS = {"mfer", "wfdb", "edf", "csv"}
 
 

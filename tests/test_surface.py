@@ -10,7 +10,7 @@ import pytest
 
 import mfertool
 from mfertool.cli.main import COMMANDS, cli
-from mfertool.migrate.options import OptionKeywords, Options
+from mfertool.conversion.options import OptionKeywords, Options
 from mfertool.reports.validation import all_rules
 from tests.helpers import FIXTURES, mfer, run, run_json, save, wav
 

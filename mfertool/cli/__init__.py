@@ -1,1 +1,4 @@
-"""The command line: one module for each command, which parses, calls and prints."""
+"""The command line: one module for each command, which parses, calls and prints.
+
+It may use any package, and no package uses it.
+"""

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
+from mfertool.base.errors import MfertoolError
+from mfertool.base.text import counted
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import STANDARD_STREAM, opened
-from mfertool.core.errors import MfertoolError
-from mfertool.core.text import counted
 
 
 @click.command(

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
+from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.base.text import listed, printable
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import STANDARD_STREAM, readable
-from mfertool.core.errors import MfertoolError, UsageError
-from mfertool.core.text import listed, printable
 
 if TYPE_CHECKING:
-    from mfertool.migrate.options import Result
+    from mfertool.conversion.options import Result
 
 
 @click.command(
@@ -46,7 +46,7 @@ def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
     as_json, quiet = options.pop("as_json"), options.pop("quiet")
     run = {name: options.pop(name) for name in ("jobs", "resume", "scheduler")}
     if len(sources) > 1 or not os.path.isfile(sources[0]):
-        from mfertool.migrate.discovery import expand
+        from mfertool.archive.discovery import expand
 
         sources = expand(sources)
     # A pattern makes a folder run however many files it matches.
@@ -70,13 +70,13 @@ def _convert_one(
     source: str, dest: str, options: dict[str, Any], *, as_json: bool, quiet: bool
 ) -> None:
     from mfertool import api
-    from mfertool.migrate.options import Options, Result
+    from mfertool.conversion.options import Options, Result
 
     report = sys.stderr if dest == STANDARD_STREAM else sys.stdout
     try:
         with readable(source) as path, terminal.ProgressBar(quiet=quiet) as progress:
             if dest == STANDARD_STREAM:
-                from mfertool.migrate.streaming import convert_to_stream
+                from mfertool.conversion.streaming import convert_to_stream
 
                 if sys.stdout.isatty() and options["to"] != "csv":
                     raise UsageError(

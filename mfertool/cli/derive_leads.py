@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
+from mfertool.base.errors import MfertoolError
 from mfertool.cli import parameters, terminal
 from mfertool.cli.convert import run_conversion
 from mfertool.cli.inputs import opened
-from mfertool.core.errors import MfertoolError
 
 # Three leads that were each rounded or cut to whole steps can disagree by this much.
 _TOLERANCE_STEPS = 2.0

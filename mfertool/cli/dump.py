@@ -9,7 +9,7 @@ from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import readable
 
 if TYPE_CHECKING:
-    from mfertool.core.reading import DumpRow
+    from mfertool.codec.reading import DumpRow
 
 _RAW_BYTES = 8
 
@@ -37,9 +37,9 @@ def command(file: str, samples: int, as_json: bool, quiet: bool, **reading: Any)
 
     A damaged file is shown up to the fault, and then the fault.
     """
-    from mfertool.core.findings import Effect, Findings
+    from mfertool.base.findings import Effect, Findings
+    from mfertool.conversion.options import Options
     from mfertool.formats.sources import dump_source, identify
-    from mfertool.migrate.options import Options
 
     findings, current = Findings(), None
     with readable(file) as path:

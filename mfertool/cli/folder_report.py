@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from mfertool.archive.folder import FolderRun, RunOptions
+from mfertool.archive.manifest import MANIFEST
+from mfertool.base.text import counted
 from mfertool.cli import terminal
 from mfertool.cli.convert import show_result
-from mfertool.core.text import counted
-from mfertool.migrate.folder import FolderRun, RunOptions
-from mfertool.migrate.manifest import MANIFEST
-from mfertool.migrate.options import Options, Result
+from mfertool.conversion.options import Options, Result
 
 _STATUSES = ("converted", "skipped", "refused", "failed")
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mfertool.base.errors import MfertoolError, UsageError, system_error
 from mfertool.cli import terminal
-from mfertool.core.errors import MfertoolError, UsageError, system_error
 
 if TYPE_CHECKING:
-    from mfertool.core.model import Recording
+    from mfertool.model.recording import Recording
 
 STANDARD_STREAM = "-"
 
@@ -47,7 +47,7 @@ def opened(
 ) -> Iterator["Recording"]:
     """The recording, or one part of it, with its warnings told."""
     from mfertool import api
-    from mfertool.migrate.conversion import naming
+    from mfertool.conversion.stages import naming
     from mfertool.transforms.select import choose_part
 
     with readable(argument) as path:
@@ -63,7 +63,7 @@ def each_source(arguments: Sequence[str]) -> Iterator[tuple[str, UsageError | No
     if len(arguments) == 1 and os.path.isfile(arguments[0]):
         yield arguments[0], None
         return
-    from mfertool.migrate.discovery import discover, expand
+    from mfertool.archive.discovery import discover, expand
 
     if STANDARD_STREAM in arguments:
         yield STANDARD_STREAM, None

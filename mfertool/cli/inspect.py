@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
+from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.base.text import counted, listed
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
-from mfertool.core.errors import MfertoolError, UsageError
-from mfertool.core.text import counted, listed
 
 _KEYS = ("format", "start", "duration", "device", "patient", "channels")
 _LISTED_ANNOTATIONS = 20

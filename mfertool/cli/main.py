@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 import click
 
+from mfertool.base.errors import MfertoolError, system_error
 from mfertool.cli import terminal
 from mfertool.cli.parameters import examples
-from mfertool.core.errors import MfertoolError, system_error
 from mfertool.version import __version__
 
 COMMANDS = ("inspect", "dump", "validate", "convert", "derive-leads", "compare", "plot", "restore")

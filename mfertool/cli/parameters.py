@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import click
 
-from mfertool.core.errors import UsageError
-from mfertool.core.text import check_encoding
+from mfertool.base.errors import UsageError
+from mfertool.base.text import check_encoding
 from mfertool.formats.targets import TARGETS
 
 Command = TypeVar("Command", bound=Callable[..., Any])

@@ -10,7 +10,7 @@ from mfertool.cli.inputs import opened
 from mfertool.plot.layouts import LAYOUT_NAMES
 
 if TYPE_CHECKING:
-    from mfertool.core.model import Recording
+    from mfertool.model.recording import Recording
 
 
 @click.command(
@@ -71,7 +71,7 @@ def command(
 
 
 def _asks_for_absent_lead(recording: "Recording", channels: tuple[str, ...]) -> bool:
-    from mfertool.core.leads import LEAD_CODES, LIMB_LEADS, ecg_lead
+    from mfertool.model.leads import LEAD_CODES, LIMB_LEADS, ecg_lead
 
     absent = {LEAD_CODES[lead] for lead in LIMB_LEADS} - {t.first.lead for t in recording.channels}
     return any(ecg_lead(label) in absent for label in channels)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
+from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.cli import parameters, terminal
-from mfertool.core.errors import MfertoolError, UsageError
 
 
 @click.command(
@@ -32,8 +32,8 @@ def command(
     if os.path.isdir(source):
         sys.exit(_restore_folder(Path(source), Path(dest), jobs, as_json, quiet, force))
     from mfertool import api
-    from mfertool.migrate.options import Result
-    from mfertool.migrate.restoring import original_name
+    from mfertool.archive.restoring import original_name
+    from mfertool.conversion.options import Result
 
     try:
         path = (
@@ -54,8 +54,8 @@ def command(
 def _restore_folder(
     source: Path, dest: Path, jobs: int | None, as_json: bool, quiet: bool, force: bool
 ) -> int:
+    from mfertool.archive.restoring import count_restore_files, restore_folder
     from mfertool.cli.folder_report import Tally
-    from mfertool.migrate.restoring import count_restore_files, restore_folder
 
     tally, total = Tally(), count_restore_files(source, dest)
     with terminal.ProgressBar(quiet=quiet) as progress:

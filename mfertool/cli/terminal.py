@@ -11,7 +11,7 @@ from typing import Any, TextIO
 
 import click
 
-from mfertool.core.text import printable
+from mfertool.base.text import printable
 
 _COLOURS = {"error": "red", "warning": "yellow", "note": "cyan", "ok": "green"}
 _PATIENCE_SECONDS = 0.4

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from mfertool.base.errors import UsageError
+from mfertool.base.text import counted, printable
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
-from mfertool.core.errors import UsageError
-from mfertool.core.text import counted, printable
 
 if TYPE_CHECKING:
     from mfertool.reports.validation import Report

@@ -1,1 +1,4 @@
-"""The file formats. Each reads into the model and writes out of it; none knows another."""
+"""The `Format` interface, the table of formats, and a folder for each.
+
+A format may use `codec` and below, and never another format. Others reach it by its `FORMAT` alone.
+"""

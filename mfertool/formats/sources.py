@@ -7,12 +7,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from mfertool.core.errors import DataError, UsageError
-from mfertool.core.findings import NOT_A_RECORDING, PAST_LIMIT, Finding, Findings
-from mfertool.core.limits import MAX_CHANNELS, fill_excess
-from mfertool.core.model import Recording
-from mfertool.core.reading import DumpRow, ReadOptions
-from mfertool.core.storage import SourceFile
+from mfertool.base.errors import DataError, UsageError
+from mfertool.base.findings import NOT_A_RECORDING, PAST_LIMIT, Finding, Findings
+from mfertool.base.limits import MAX_CHANNELS, fill_excess
+from mfertool.codec.reading import DumpRow, ReadOptions
+from mfertool.codec.storage import SourceFile
+from mfertool.model.recording import Recording
 
 _MFER_SUFFIXES, _EDF_SUFFIXES = (".mwf", ".mfer", ".mfr"), (".edf", ".bdf")
 _HEAD_BYTES, _COMMENT_BYTES = 4096, 1 << 20

@@ -6,11 +6,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from mfertool.core.errors import UsageError
+from mfertool.base.errors import UsageError
 
 if TYPE_CHECKING:
-    from mfertool.core.model import Recording
-    from mfertool.core.writing import WriteJob
+    from mfertool.codec.writing import WriteJob
+    from mfertool.model.recording import Recording
 
 _WFDB_NUMBERS = (8, 16, 24, 32, 61, 80, 160, 212, 310, 311, 508, 516, 524)
 RECORD_NAME = re.compile(r"[A-Za-z0-9_-]{1,50}")
@@ -27,7 +27,7 @@ class Target(NamedTuple):
     def write(self, recording: "Recording", name: str, job: "WriteJob") -> None:
         write: Callable[..., None]
         if self.family == "csv":
-            write, extra = import_module("mfertool.formats.csv").write, []
+            write, extra = import_module("mfertool.formats.csv.writer").write, []
         elif self.family in ("edf", "bdf"):
             variant = getattr(import_module("mfertool.formats.edf.header"), self.family.upper())
             write, extra = import_module("mfertool.formats.edf.writer").write, [variant]

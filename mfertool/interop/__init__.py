@@ -1,1 +1,4 @@
-"""All use of wfdb and pyedflib: as independent readers, and for exchange in memory."""
+"""Other people's readers as judges of our output, and exchange with the wfdb package.
+
+It may use the doors of `formats` and below. Each library is imported when it is first needed.
+"""

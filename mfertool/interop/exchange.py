@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from mfertool.core.channel import Channel
-from mfertool.core.errors import UsageError
-from mfertool.core.fitting import apply_scaling, choose_scaling, exact_scaling
-from mfertool.core.model import Recording, Segment
-from mfertool.core.numbers import ZERO, exact
-from mfertool.core.samples import InMemory
-from mfertool.core.survey import survey
-from mfertool.core.timeline import flatten, frame_interval, frames_to_cover
+from mfertool.base.errors import UsageError
+from mfertool.base.numbers import ZERO, exact
+from mfertool.codec.fitting import apply_scaling, choose_scaling, exact_scaling
+from mfertool.codec.survey import survey
+from mfertool.codec.timeline import flatten, frame_interval, frames_to_cover
 from mfertool.formats.wfdb.comments import comment_lines, read_comments
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
 from mfertool.formats.wfdb.signal_lines import signal_label, signal_unit
+from mfertool.model.channel import Channel
+from mfertool.model.recording import Recording, Segment
+from mfertool.model.samples import InMemory
 
 
 def to_wfdb(recording: Recording, name: str = "record") -> Any:

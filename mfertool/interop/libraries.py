@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mfertool.core.channel import Channel
-from mfertool.core.limits import CHUNK_SAMPLES
-from mfertool.core.samples import Array, Samples
+from mfertool.base.limits import CHUNK_SAMPLES
 from mfertool.interop.wfdb_tables import remembered_tables
+from mfertool.model.channel import Channel
+from mfertool.model.samples import Array, Samples
 
 
 class LibraryReading(NamedTuple):

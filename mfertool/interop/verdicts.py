@@ -4,13 +4,13 @@ import datetime as dt
 import math
 from pathlib import Path
 
-from mfertool.core.findings import Findings
-from mfertool.core.model import Recording
+from mfertool.base.findings import Findings
 from mfertool.formats.edf import rules as edf_rules
 from mfertool.formats.edf.header import EDFLIB_FIRST_YEAR, EDFLIB_SIGNALS
 from mfertool.formats.wfdb import rules as wfdb_rules
 from mfertool.formats.wfdb.header import parse_header
 from mfertool.interop import libraries
+from mfertool.model.recording import Recording
 
 
 def ask_pyedflib(path: Path, recording: Recording, findings: Findings) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mfertool.core.track import Track
-from mfertool.core.units import unit_factor
+from mfertool.model.track import Track
+from mfertool.model.units import unit_factor
 from mfertool.plot.layouts import Layout
 from mfertool.plot.traces import traces
 

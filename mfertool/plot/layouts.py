@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mfertool.core.leads import CHEST_LEADS, LIMB_LEADS
+from mfertool.model.leads import CHEST_LEADS, LIMB_LEADS
 
 _CABRERA = ("aVL", "I", "-aVR", "II", "aVF", "III")
 

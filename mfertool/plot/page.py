@@ -8,14 +8,14 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from mfertool.core.errors import DataError, UsageError
-from mfertool.core.leads import STANDARD_ECG_CLASS, TWELVE_LEADS, evident_class
-from mfertool.core.model import Recording
-from mfertool.core.staging import Staging, check_free
-from mfertool.core.survey import Progress
-from mfertool.core.text import listed, printable
-from mfertool.core.track import Track
-from mfertool.core.units import base_unit
+from mfertool.base.errors import DataError, UsageError
+from mfertool.base.staging import Staging, check_free
+from mfertool.base.text import listed, printable
+from mfertool.codec.survey import Progress
+from mfertool.model.leads import STANDARD_ECG_CLASS, TWELVE_LEADS, evident_class
+from mfertool.model.recording import Recording
+from mfertool.model.track import Track
+from mfertool.model.units import base_unit
 from mfertool.plot.ecg import PAGE_MM, PAGE_SECONDS, draw_ecg
 from mfertool.plot.layouts import ECG_LAYOUTS, LAYOUT_NAMES, STRIPS
 from mfertool.plot.strips import draw_strips

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from mfertool.core.model import Recording
-from mfertool.core.survey import Progress
-from mfertool.core.text import counted
+from mfertool.base.text import counted
+from mfertool.codec.survey import Progress
+from mfertool.model.recording import Recording
 from mfertool.plot.traces import Trace, traces
 
 MAX_STRIPS = 32

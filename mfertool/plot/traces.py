@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core.samples import Array
-from mfertool.core.survey import Progress, no_progress
-from mfertool.core.track import Track, in_step
+from mfertool.codec.survey import Progress, no_progress
+from mfertool.model.samples import Array
+from mfertool.model.track import Track, in_step
 
 _COLUMNS = 2000
 

@@ -1,1 +1,4 @@
-"""What `inspect` and `validate` say about a file."""
+"""What `inspect` and `validate` say about a file, as plain data.
+
+It may use `interop` and below, and prints nothing.
+"""

@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mfertool.core.channel import Channel, end_to_end
-from mfertool.core.errors import RefusedError
-from mfertool.core.fitting import exact_scaling
-from mfertool.core.limits import MAX_FRAME_SAMPLES
-from mfertool.core.model import Recording
-from mfertool.core.survey import Progress, Survey, survey
-from mfertool.core.timeline import frame_interval, frames_to_cover
-from mfertool.core.track import Track
-from mfertool.core.writing import CALIBRATION_TOLERANCE
+from mfertool.base.errors import RefusedError
+from mfertool.base.limits import MAX_FRAME_SAMPLES
+from mfertool.codec.fitting import exact_scaling
+from mfertool.codec.survey import Progress, Survey, survey
+from mfertool.codec.timeline import frame_interval, frames_to_cover
+from mfertool.codec.writing import CALIBRATION_TOLERANCE
 from mfertool.formats.edf.calibration import calibrate
 from mfertool.formats.edf.header import BDF, EDF
 from mfertool.formats.targets import TARGETS, Target
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
+from mfertool.model.channel import Channel, end_to_end
+from mfertool.model.recording import Recording
+from mfertool.model.track import Track
 
 
 def _by_calibration(track: Track) -> Iterator[Channel]:

@@ -3,11 +3,11 @@
 import datetime as dt
 from typing import Any
 
-from mfertool.core.leads import WAVEFORM_CLASSES
-from mfertool.core.model import Annotation, Recording
-from mfertool.core.numbers import ZERO
-from mfertool.core.timeline import covered_spans
-from mfertool.core.track import Track
+from mfertool.base.numbers import ZERO
+from mfertool.codec.timeline import covered_spans
+from mfertool.model.leads import WAVEFORM_CLASSES
+from mfertool.model.recording import Annotation, Recording
+from mfertool.model.track import Track
 
 
 def summarize(recording: Recording) -> dict[str, Any]:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
-from mfertool.core import findings as general
-from mfertool.core.errors import MfertoolError, UsageError
-from mfertool.core.findings import Finding, Rule, rules_in
-from mfertool.core.reading import ReadOptions
+from mfertool.base import findings as general
+from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.base.findings import Finding, Rule, rules_in
+from mfertool.codec.reading import ReadOptions
 from mfertool.formats.sources import identify, locate, scan
 
 

@@ -1,1 +1,4 @@
-"""Lazy changes to a recording: each takes one and gives one."""
+"""Lazy changes to a recording: each takes one and gives one.
+
+They may use `codec` and below, and touch no file.
+"""

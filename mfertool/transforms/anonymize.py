@@ -4,11 +4,11 @@ import datetime as dt
 import re
 from dataclasses import replace
 
-from mfertool.core import leads
-from mfertool.core.channel import DERIVED_PREFIX, Channel
-from mfertool.core.events import SYMBOL_MEANINGS
-from mfertool.core.model import Annotation, CustomLabel, Patient, Recording, Segment
-from mfertool.core.units import BASE_UNITS, base_unit
+from mfertool.model import leads
+from mfertool.model.channel import DERIVED_PREFIX, Channel
+from mfertool.model.events import SYMBOL_MEANINGS
+from mfertool.model.recording import Annotation, CustomLabel, Patient, Recording, Segment
+from mfertool.model.units import BASE_UNITS, base_unit
 
 MAX_AGE = 90
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfertool.core.channel import DERIVED_PREFIX, Channel
-from mfertool.core.errors import DataError
-from mfertool.core.model import Recording, Segment
-from mfertool.core.text import listed
-from mfertool.core.track import in_step
-from mfertool.core.units import unit_factor
+from mfertool.base.errors import DataError
+from mfertool.base.text import listed
+from mfertool.model.channel import DERIVED_PREFIX, Channel
+from mfertool.model.recording import Recording, Segment
+from mfertool.model.track import in_step
+from mfertool.model.units import unit_factor
 from mfertool.transforms.derive import (
     FORMULAS,
     derive_channel,

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core.channel import DERIVED_PREFIX, WIDE_MISSING, Channel
-from mfertool.core.errors import DataError, UsageError
-from mfertool.core.leads import LEAD_CODES, LIMB_LEADS, TWELVE_LEADS, ecg_lead
-from mfertool.core.model import Recording, Segment
-from mfertool.core.numbers import HALF, ONE, ZERO, common_measure, short_text
-from mfertool.core.samples import Array, Mapped
-from mfertool.core.text import listed
-from mfertool.core.timeline import tidy
-from mfertool.core.units import base_unit
+from mfertool.base.errors import DataError, UsageError
+from mfertool.base.numbers import HALF, ONE, ZERO, common_measure, short_text
+from mfertool.base.text import listed
+from mfertool.codec.timeline import tidy
+from mfertool.model.channel import DERIVED_PREFIX, WIDE_MISSING, Channel
+from mfertool.model.leads import LEAD_CODES, LIMB_LEADS, TWELVE_LEADS, ecg_lead
+from mfertool.model.recording import Recording, Segment
+from mfertool.model.samples import Array, Mapped
+from mfertool.model.units import base_unit
 
 # The weights of the two sources in each lead (Tables 13 to 15).
 FORMULAS: dict[tuple[str, str], dict[str, tuple[Fraction, Fraction]]] = {

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from mfertool.core.errors import UsageError
-from mfertool.core.leads import BEAT_CLASS
-from mfertool.core.model import Annotation, Recording, Segment
-from mfertool.core.numbers import ZERO, exact, parse_decimal, short_text
-from mfertool.core.timeline import frame_interval, tidy
-from mfertool.core.track import Track
+from mfertool.base.errors import UsageError
+from mfertool.base.numbers import ZERO, exact, parse_decimal, short_text
+from mfertool.codec.timeline import frame_interval, tidy
+from mfertool.model.leads import BEAT_CLASS
+from mfertool.model.recording import Annotation, Recording, Segment
+from mfertool.model.track import Track
 
 Seconds = float | Fraction | str
 

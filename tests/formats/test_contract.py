@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import mfertool
 from mfertool import Annotation, Patient
-from mfertool.core.timeline import tidy
+from mfertool.codec.timeline import tidy
 from tests.helpers import (
     CORPUS,
     FIXTURES,

@@ -6,16 +6,16 @@ import shutil
 import zlib
 from pathlib import Path
 
-from mfertool.core.errors import MfertoolError
-from mfertool.core.findings import Findings
-from mfertool.core.reading import ReadOptions
+from mfertool.archive.ledger import Ledger
+from mfertool.archive.manifest import read_rows, write_final
+from mfertool.base.errors import MfertoolError
+from mfertool.base.findings import Findings
+from mfertool.codec.reading import ReadOptions
+from mfertool.conversion.options import Options
+from mfertool.conversion.stages import write_recording
 from mfertool.formats.mfer.conformance import conformance_statement
 from mfertool.formats.sources import Source, dump_source, identify, scan
-from mfertool.migrate.conversion import write_recording
-from mfertool.migrate.ledger import Ledger
-from mfertool.migrate.manifest import read_rows, write_final
-from mfertool.migrate.options import Options
-from mfertool.migrate.restore_file import RestoreFile
+from mfertool.proof.restore_file import RestoreFile
 from mfertool.reports.statistics import add_statistics
 from mfertool.reports.summary import summarize
 

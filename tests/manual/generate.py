@@ -2,10 +2,11 @@
 
 import re
 
-from mfertool.core import leads, limits
-from mfertool.core.units import BASE_UNITS
+from mfertool.base import limits
 from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.tags import DATA_TYPES, RATE_UNITS, TAGS, tag_name
+from mfertool.model import leads
+from mfertool.model.units import BASE_UNITS
 from mfertool.reports.validation import all_rules
 from tests.helpers import ROOT
 

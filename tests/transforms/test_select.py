@@ -5,7 +5,7 @@ import pytest
 
 import mfertool
 from mfertool import Annotation
-from mfertool.core.storage import SourceFile
+from mfertool.codec.storage import SourceFile
 from mfertool.transforms.select import parse_seconds
 from tests.helpers import FIXTURES, channel, recording, run, stored
 

@@ -7,13 +7,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from mfertool.core.errors import RefusedError
-from mfertool.core.samples import Array
-from mfertool.core.stretches import Stretches
+from mfertool.base.errors import RefusedError
+from mfertool.codec.stretches import Stretches
 from mfertool.formats.edf import tals
 from mfertool.formats.edf.annotations import TalWriter
 from mfertool.formats.edf.header import Variant
 from mfertool.formats.edf.records import share_out
+from mfertool.model.samples import Array
 
 # A text is cut into several annotations only when giving every record room for it costs more.
 _ROOM_BUDGET, _LEAST_TEXT_BYTES, MOST_TEXT_BYTES = 16 << 20, 400, 16_000

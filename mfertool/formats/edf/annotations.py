@@ -6,14 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from mfertool.core import carry
-from mfertool.core.events import SYMBOL_MEANINGS
-from mfertool.core.findings import Findings
-from mfertool.core.model import Annotation
-from mfertool.core.numbers import ZERO
-from mfertool.core.text import decode_undeclared, guess_message
+from mfertool.base.findings import Findings
+from mfertool.base.numbers import ZERO
+from mfertool.base.text import decode_undeclared, guess_message
+from mfertool.codec import carry
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.tals import Tal, encode_tal, parse_tals, seconds_from, seconds_text
+from mfertool.model.events import SYMBOL_MEANINGS
+from mfertool.model.recording import Annotation
 
 _MISSING, _END = "Missing: ", "Recording ends"
 _LATEST = Fraction(10**15)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core.channel import Channel
-from mfertool.core.errors import RefusedError
-from mfertool.core.fitting import MisfitError, Room, Scaling, apply_scaling, choose_scaling
-from mfertool.core.numbers import ZERO, rounded_text
-from mfertool.core.survey import Survey
-from mfertool.core.units import other_prefixes, unit_factor
+from mfertool.base.errors import RefusedError
+from mfertool.base.numbers import ZERO, rounded_text
+from mfertool.codec.fitting import MisfitError, Room, Scaling, apply_scaling, choose_scaling
+from mfertool.codec.survey import Survey
 from mfertool.formats.edf.header import Variant
+from mfertool.model.channel import Channel
+from mfertool.model.units import other_prefixes, unit_factor
 
 _CANDIDATES = 2048
 _GOOD_ENOUGH = 0.01  # of a step

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from mfertool.core.findings import FaultError, Findings
-from mfertool.core.reading import DumpRow, ReadOptions
-from mfertool.core.storage import SourceFile
-from mfertool.core.text import counted, decode_undeclared
+from mfertool.base.findings import FaultError, Findings
+from mfertool.base.text import counted, decode_undeclared
+from mfertool.codec.reading import DumpRow, ReadOptions
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf.header import Header, parse_header, read_fields
 from mfertool.formats.edf.reader import read, signal_samples
 from mfertool.formats.edf.timekeeping import Timekeeping

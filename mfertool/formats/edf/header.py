@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from mfertool.core import limits
-from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
-from mfertool.core.numbers import parse_decimal
-from mfertool.core.storage import SourceFile
-from mfertool.core.text import decode_undeclared, guess_message
+from mfertool.base import limits
+from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
+from mfertool.base.numbers import parse_decimal
+from mfertool.base.text import decode_undeclared, guess_message
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf import rules
 
 BLOCK_BYTES = 256

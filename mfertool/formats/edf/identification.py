@@ -6,12 +6,12 @@ import re
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
-from mfertool.core.findings import Findings
-from mfertool.core.leads import evident_class
-from mfertool.core.model import Patient, Recording
-from mfertool.core.text import MONTHS
+from mfertool.base.findings import Findings
+from mfertool.base.text import MONTHS
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.header import Header
+from mfertool.model.leads import evident_class
+from mfertool.model.recording import Patient, Recording
 
 _WIDTH = 80
 _DATE = re.compile(r"(\d{1,2})-([A-Za-z]{3})-(\d{4})", re.ASCII)

@@ -10,24 +10,25 @@ from pathlib import Path
 
 import numpy as np
 
-from mfertool.core import carry, limits
-from mfertool.core.channel import Channel
-from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
-from mfertool.core.interleave import Block, Interleaved
-from mfertool.core.model import Annotation, Recording, Segment, later
-from mfertool.core.numbers import ONE, ZERO, common_measure
-from mfertool.core.packing import INT24, Unpacked
-from mfertool.core.reading import ReadOptions
-from mfertool.core.samples import Samples
-from mfertool.core.storage import Bytes, SourceFile
-from mfertool.core.survey import survey
-from mfertool.core.timeline import drift_annotation, tidy
+from mfertool.base import limits
+from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
+from mfertool.base.numbers import ONE, ZERO, common_measure
+from mfertool.codec import carry
+from mfertool.codec.interleave import Block, Interleaved
+from mfertool.codec.packing import INT24, Unpacked
+from mfertool.codec.reading import ReadOptions
+from mfertool.codec.storage import Bytes, SourceFile
+from mfertool.codec.survey import survey
+from mfertool.codec.timeline import drift_annotation, tidy
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.annotations import Found, read_annotations
 from mfertool.formats.edf.header import EDF, Header, is_annotation_label, parse_header
 from mfertool.formats.edf.identification import read_identification
 from mfertool.formats.edf.signals import native_channel, stated_text
 from mfertool.formats.edf.timekeeping import Break, Timekeeping
+from mfertool.model.channel import Channel
+from mfertool.model.recording import Annotation, Recording, Segment, later
+from mfertool.model.samples import Samples
 
 
 def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:

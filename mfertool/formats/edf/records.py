@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from mfertool.core.errors import RefusedError
-from mfertool.core.limits import MAX_FRAME_SAMPLES
-from mfertool.core.numbers import HALF, divisors
+from mfertool.base.errors import RefusedError
+from mfertool.base.limits import MAX_FRAME_SAMPLES
+from mfertool.base.numbers import HALF, divisors
 from mfertool.formats.edf.calibration import eight_characters
 from mfertool.formats.edf.header import MAX_RECORD_BYTES
 

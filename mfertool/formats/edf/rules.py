@@ -1,6 +1,6 @@
 """The rules that an EDF or BDF file is held against."""
 
-from mfertool.core.findings import Effect, Rule, Severity
+from mfertool.base.findings import Effect, Rule, Severity
 
 _BLOCKS, _WARNS, _SILENT = Effect.BLOCKS, Effect.WARNS, Effect.SILENT
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 from fractions import Fraction
 
-from mfertool.core.channel import Channel
-from mfertool.core.leads import ECG_LEADS, STATUS_LEAD, ecg_lead, lead_code
-from mfertool.core.numbers import ONE, ZERO
-from mfertool.core.samples import Samples
-from mfertool.core.text import to_ascii
-from mfertool.core.units import usual_spelling
+from mfertool.base.numbers import ONE, ZERO
+from mfertool.base.text import to_ascii
 from mfertool.formats.edf.header import SIGNAL_FIELDS, is_annotation_label, number_in
+from mfertool.model.channel import Channel
+from mfertool.model.leads import ECG_LEADS, STATUS_LEAD, ecg_lead, lead_code
+from mfertool.model.samples import Samples
+from mfertool.model.units import usual_spelling
 
 LIMIT_FIELDS = ("physical_minimum", "physical_maximum", "digital_minimum", "digital_maximum")
 # The model spells filters as MFER does.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core.numbers import decimal_places, rounded_text, simplest_near
-from mfertool.core.samples import Array
+from mfertool.base.numbers import decimal_places, rounded_text, simplest_near
+from mfertool.model.samples import Array
 
 _PLACES = 12
 _SEPARATOR = 0x14

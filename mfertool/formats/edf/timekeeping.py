@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core.findings import Findings
-from mfertool.core.interleave import Block, Interleaved, chunk_ranges
-from mfertool.core.numbers import ZERO, short_text
-from mfertool.core.samples import Array
-from mfertool.core.storage import SourceFile
+from mfertool.base.findings import Findings
+from mfertool.base.numbers import ZERO, short_text
+from mfertool.codec.interleave import Block, Interleaved, chunk_ranges
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.header import Header
 from mfertool.formats.edf.tals import Tal, parse_tals, plain_onsets, seconds_from
+from mfertool.model.samples import Array
 
 # EDFlib counts in 100 ns, and writers round to that.
 _ROUNDING = 1.5e-7

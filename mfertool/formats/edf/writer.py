@@ -9,22 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from mfertool.core import carry, limits
-from mfertool.core.channel import Channel
-from mfertool.core.errors import RefusedError
-from mfertool.core.events import SYMBOL_MEANINGS
-from mfertool.core.fitting import MisfitError, Room
-from mfertool.core.interleave import Block, Reader, chunk_ranges, interleave
-from mfertool.core.model import Patient, Recording
-from mfertool.core.numbers import ZERO
-from mfertool.core.packing import INT24
-from mfertool.core.pipeline import pipe
-from mfertool.core.samples import Array
-from mfertool.core.stretches import Stretches
-from mfertool.core.survey import Survey, survey
-from mfertool.core.text import listed
-from mfertool.core.timeline import Signal, flatten, frame_interval, keeps_gaps, snap_annotations
-from mfertool.core.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
+from mfertool.base import limits
+from mfertool.base.errors import RefusedError
+from mfertool.base.numbers import ZERO
+from mfertool.base.text import listed
+from mfertool.codec import carry
+from mfertool.codec.fitting import MisfitError, Room
+from mfertool.codec.interleave import Block, Reader, chunk_ranges, interleave
+from mfertool.codec.packing import INT24
+from mfertool.codec.pipeline import pipe
+from mfertool.codec.stretches import Stretches
+from mfertool.codec.survey import Survey, survey
+from mfertool.codec.timeline import Signal, flatten, frame_interval, keeps_gaps, snap_annotations
+from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.edf import identification, signals
 from mfertool.formats.edf.annotation_signal import MOST_TEXT_BYTES, AnnotationSignal
 from mfertool.formats.edf.annotations import TalWriter
@@ -38,6 +35,10 @@ from mfertool.formats.edf.header import (
     encode_header,
 )
 from mfertool.formats.edf.records import MAX_RECORDS, Demand, choose_record
+from mfertool.model.channel import Channel
+from mfertool.model.events import SYMBOL_MEANINGS
+from mfertool.model.recording import Patient, Recording
+from mfertool.model.samples import Array
 
 
 def write(recording: Recording, name: str, job: WriteJob, variant: Variant) -> None:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from mfertool.core import carry
-from mfertool.core.events import SYMBOL_MEANINGS
-from mfertool.core.model import Annotation, AnnotationKind
-from mfertool.core.numbers import nearest
+from mfertool.base.numbers import nearest
+from mfertool.codec import carry
 from mfertool.formats.mfer.tags import Tag
 from mfertool.formats.mfer.values import Timed
+from mfertool.model.events import SYMBOL_MEANINGS
+from mfertool.model.recording import Annotation, AnnotationKind
 
 KINDS: dict[int, AnnotationKind] = {
     Tag.EVT: "event",

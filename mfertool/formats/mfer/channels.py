@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core import carry, leads
-from mfertool.core.channel import Channel
-from mfertool.core.interleave import Block
-from mfertool.core.numbers import ONE, ZERO
-from mfertool.core.samples import NO_SAMPLES, DType
-from mfertool.core.units import BASE_UNITS
+from mfertool.base.numbers import ONE, ZERO
+from mfertool.codec import carry
+from mfertool.codec.interleave import Block
 from mfertool.formats.mfer.tags import DATA_TYPES, DIFFERENCE_TYPE, HERTZ, METRES, STATUS_TYPE
 from mfertool.formats.mfer.values import Coded, Order, SampleValue, Scaled
+from mfertool.model import leads
+from mfertool.model.channel import Channel
+from mfertool.model.samples import NO_SAMPLES, DType
+from mfertool.model.units import BASE_UNITS
 
 DEFAULT_INTERVAL = Scaled(HERTZ, 0, 1000)
 _EEG_CLASSES = range(40, 44)

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from mfertool.core.text import decode_undeclared, try_decode
+from mfertool.base.text import decode_undeclared, try_decode
 
 ASCII_NAME, UTF8_NAME = "ANSI X3.4", "UTF-8"
 _KANJI, _SUPPLEMENTARY_KANJI = "jis x 0208", "jis x 0212"

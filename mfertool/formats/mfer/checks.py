@@ -5,12 +5,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from mfertool.core import events, leads
-from mfertool.core.findings import PAST_LIMIT, Rule
-from mfertool.core.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE, RATE_LIMITS
-from mfertool.core.numbers import short_text
-from mfertool.core.text import listed
-from mfertool.core.units import BASE_UNITS, base_unit
+from mfertool.base.findings import PAST_LIMIT, Rule
+from mfertool.base.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE, RATE_LIMITS
+from mfertool.base.numbers import short_text
+from mfertool.base.text import listed
 from mfertool.formats.mfer import rules
 from mfertool.formats.mfer.annotations import KINDS
 from mfertool.formats.mfer.channels import ChannelSpec, rate_of
@@ -30,6 +28,8 @@ from mfertool.formats.mfer.tags import (
     tag_name,
 )
 from mfertool.formats.mfer.values import Order, decode
+from mfertool.model import events, leads
+from mfertool.model.units import BASE_UNITS, base_unit
 
 Problems = Iterator[tuple[Rule, str]]
 

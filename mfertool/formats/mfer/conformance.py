@@ -4,14 +4,14 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from mfertool.core.findings import Findings
-from mfertool.core.leads import WAVEFORM_CLASSES
-from mfertool.core.numbers import short_text
-from mfertool.core.storage import SourceFile
+from mfertool.base.findings import Findings
+from mfertool.base.numbers import short_text
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer.definitions import Layout
 from mfertool.formats.mfer.dump import describe
 from mfertool.formats.mfer.parser import Parser
 from mfertool.formats.mfer.tags import DATA_TYPES, Tag, tag_name
+from mfertool.model.leads import WAVEFORM_CLASSES
 
 # The rows of Table A.1 that a root definition fills, with what holds when there is none.
 _ROWS = {

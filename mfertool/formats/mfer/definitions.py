@@ -4,11 +4,11 @@ from collections import defaultdict
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from mfertool.core.channel import Channel
-from mfertool.core.interleave import Block
+from mfertool.codec.interleave import Block
 from mfertool.formats.mfer.channels import DEFAULT_INTERVAL, ChannelSpec, channel_template, rate_of
 from mfertool.formats.mfer.tags import Tag
 from mfertool.formats.mfer.values import Order
+from mfertool.model.channel import Channel
 
 # Definitions that a channel may make for itself, and that a later one replaces.
 CHANNEL_TAGS = frozenset(

@@ -4,14 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mfertool.core import leads
-from mfertool.core.findings import Findings
-from mfertool.core.model import Annotation
-from mfertool.core.numbers import short_text
-from mfertool.core.reading import DumpRow, ReadOptions
-from mfertool.core.storage import SourceFile
-from mfertool.core.text import counted
-from mfertool.core.units import BASE_UNITS
+from mfertool.base.findings import Findings
+from mfertool.base.numbers import short_text
+from mfertool.base.text import counted
+from mfertool.codec.reading import DumpRow, ReadOptions
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer import checks, tags
 from mfertool.formats.mfer.annotations import KINDS
 from mfertool.formats.mfer.channels import ChannelSpec, rate_of
@@ -21,6 +18,9 @@ from mfertool.formats.mfer.parser import Parser
 from mfertool.formats.mfer.patients import read_patient
 from mfertool.formats.mfer.tags import TAGS, Tag, tag_name
 from mfertool.formats.mfer.values import Scaled, Timed
+from mfertool.model import leads
+from mfertool.model.recording import Annotation
+from mfertool.model.units import BASE_UNITS
 
 _RAW_BYTES = 256
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
-from mfertool.core.limits import MAX_HEADER_BYTES, MAX_NESTING
-from mfertool.core.storage import SourceFile
+from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
+from mfertool.base.limits import MAX_HEADER_BYTES, MAX_NESTING
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer import rules
 from mfertool.formats.mfer.tags import CONSTRUCTED, Tag, tag_name
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core.channel import Channel, splice
-from mfertool.core.interleave import Interleaved, sequence_size
-from mfertool.core.model import Annotation
-from mfertool.core.numbers import ZERO
-from mfertool.core.samples import RunningSum, Samples, Spliced, Window
-from mfertool.core.storage import Extents, Gathered, SourceFile
+from mfertool.base.numbers import ZERO
+from mfertool.codec.interleave import Interleaved, sequence_size
+from mfertool.codec.storage import Extents, Gathered, SourceFile
 from mfertool.formats.mfer.definitions import Layout
 from mfertool.formats.mfer.tags import DIFFERENCE_TYPE
+from mfertool.model.channel import Channel, splice
+from mfertool.model.recording import Annotation
+from mfertool.model.samples import RunningSum, Samples, Spliced, Window
 
 
 class Phase(NamedTuple):

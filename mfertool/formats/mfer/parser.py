@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from mfertool.core import carry
-from mfertool.core.findings import PAST_LIMIT, Effect, FaultError, Findings, Rule
-from mfertool.core.limits import MAX_PRIVATE_BYTES
-from mfertool.core.model import OpaqueElement
-from mfertool.core.storage import SourceFile
+from mfertool.base.findings import PAST_LIMIT, Effect, FaultError, Findings, Rule
+from mfertool.base.limits import MAX_PRIVATE_BYTES
+from mfertool.codec import carry
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer import checks, rules, values
 from mfertool.formats.mfer.annotations import KINDS
 from mfertool.formats.mfer.charsets import codec_for, decode_text
@@ -19,6 +18,7 @@ from mfertool.formats.mfer.elements import Element, Walk
 from mfertool.formats.mfer.sequencer import Pending, Pointer, Sequencer
 from mfertool.formats.mfer.tags import FIRST_PRIVATE_TAG, TAGS, Tag, tag_clause, tag_name
 from mfertool.formats.mfer.values import Coded, Timed
+from mfertool.model.recording import OpaqueElement
 
 OUR_PREAMBLE_END = "mf1"
 _WHOLE_FILE = frozenset((Tag.PRE, Tag.MAN, Tag.PNM, Tag.PID, Tag.AGE, Tag.SEX, Tag.TIM))

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from mfertool.core.model import Patient
-from mfertool.core.text import cut_utf8
+from mfertool.base.text import cut_utf8
 from mfertool.formats.mfer.checks import birth_date
 from mfertool.formats.mfer.tags import TAGS, Tag
+from mfertool.model.recording import Patient
 
 _SEXES: dict[int, Literal["M", "F", "O"]] = {1: "M", 2: "F", 3: "O"}
 _SEX_CODES = {sex: code for code, sex in _SEXES.items()}

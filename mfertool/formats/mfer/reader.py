@@ -5,21 +5,21 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-from mfertool.core import carry
-from mfertool.core.channel import Channel
-from mfertool.core.findings import PAST_LIMIT, Findings
-from mfertool.core.leads import BEAT_CLASS, WAVEFORM_CLASSES
-from mfertool.core.limits import MAX_PARTS
-from mfertool.core.model import Annotation, OpaqueElement, Recording
-from mfertool.core.numbers import ZERO, short_text
-from mfertool.core.reading import ReadOptions
-from mfertool.core.storage import SourceFile
-from mfertool.core.timeline import Lane, tidy
+from mfertool.base.findings import PAST_LIMIT, Findings
+from mfertool.base.limits import MAX_PARTS
+from mfertool.base.numbers import ZERO, short_text
+from mfertool.codec import carry
+from mfertool.codec.reading import ReadOptions
+from mfertool.codec.storage import SourceFile
+from mfertool.codec.timeline import Lane, tidy
 from mfertool.formats.mfer import rules
 from mfertool.formats.mfer.frames import Run
 from mfertool.formats.mfer.parser import Parser
 from mfertool.formats.mfer.patients import read_patient
 from mfertool.formats.mfer.tags import Tag
+from mfertool.model.channel import Channel
+from mfertool.model.leads import BEAT_CLASS, WAVEFORM_CLASSES
+from mfertool.model.recording import Annotation, OpaqueElement, Recording
 
 
 class PlacedRun(NamedTuple):

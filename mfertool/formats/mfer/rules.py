@@ -2,7 +2,7 @@
 
 from enum import Enum
 
-from mfertool.core.findings import Effect, Rule, Severity
+from mfertool.base.findings import Effect, Rule, Severity
 
 _BLOCKS, _WARNS, _SILENT = Effect.BLOCKS, Effect.WARNS, Effect.SILENT
 

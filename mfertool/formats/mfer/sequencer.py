@@ -5,18 +5,18 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from mfertool.core import carry
-from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
-from mfertool.core.leads import BEAT_CLASS
-from mfertool.core.limits import MAX_EMPTY_CHANNELS
-from mfertool.core.numbers import ZERO
-from mfertool.core.storage import SourceFile
+from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
+from mfertool.base.limits import MAX_EMPTY_CHANNELS
+from mfertool.base.numbers import ZERO
+from mfertool.codec import carry
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer import checks, rules
 from mfertool.formats.mfer.annotations import native_annotation, with_text
 from mfertool.formats.mfer.definitions import Definitions, Layout, Shape
 from mfertool.formats.mfer.elements import Element
 from mfertool.formats.mfer.frames import Geometry, Run, count_repeats, measure_frame
 from mfertool.formats.mfer.values import Order, Timed
+from mfertool.model.leads import BEAT_CLASS
 
 # Frames are skipped in bulk once this many in a row were alike and this short.
 _STREAK, _SHORT_FRAME_BYTES = 3, 1 << 16

@@ -2,8 +2,8 @@
 
 from itertools import islice
 
-from mfertool.core.findings import Findings
-from mfertool.core.storage import SourceFile
+from mfertool.base.findings import Findings
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer.elements import Walk
 from mfertool.formats.mfer.tags import FIRST_PRIVATE_TAG, TAGS, Tag
 

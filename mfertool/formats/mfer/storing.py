@@ -8,20 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core import carry, leads
-from mfertool.core.channel import Channel
-from mfertool.core.errors import RefusedError
-from mfertool.core.fitting import Fitted, MisfitError, Room, Scaling, apply_scaling
-from mfertool.core.numbers import ONE, ZERO
-from mfertool.core.samples import DType, Mapped
-from mfertool.core.survey import Survey
-from mfertool.core.text import cut_utf8
-from mfertool.core.units import BASE_UNITS, base_unit, split_unit
-from mfertool.core.writing import WriteJob, WrittenSignal
+from mfertool.base.errors import RefusedError
+from mfertool.base.numbers import ONE, ZERO
+from mfertool.base.text import cut_utf8
+from mfertool.codec import carry
+from mfertool.codec.fitting import Fitted, MisfitError, Room, Scaling, apply_scaling
+from mfertool.codec.survey import Survey
+from mfertool.codec.writing import WriteJob, WrittenSignal
 from mfertool.formats.mfer.annotations import MAX_TEXT_BYTES
 from mfertool.formats.mfer.channels import ChannelSpec, channel_template, rate_of
 from mfertool.formats.mfer.tags import DATA_TYPES, HERTZ, METRES, SECONDS, STATUS_TYPE
 from mfertool.formats.mfer.values import Coded, SampleValue, Scaled
+from mfertool.model import leads
+from mfertool.model.channel import Channel
+from mfertool.model.samples import DType, Mapped
+from mfertool.model.units import BASE_UNITS, base_unit, split_unit
 
 _TYPE_CODES = {np.dtype(code): n for n, (code, _) in reversed(list(enumerate(DATA_TYPES)))}
 _MAX_LABEL_BYTES, _MAX_FILTERS = 32, 16

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
-from mfertool.core.numbers import decimal_places, magnitude
-from mfertool.core.samples import DType
+from mfertool.base.numbers import decimal_places, magnitude
 from mfertool.formats.mfer.elements import element_bytes
 from mfertool.formats.mfer.tags import FIELD_WIDTHS, TAGS, Tag
+from mfertool.model.samples import DType
 
 Order = Literal["big", "little"]
 # Mantissas are unsigned, but some readers take them as signed.

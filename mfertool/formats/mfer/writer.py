@@ -8,17 +8,14 @@ from fractions import Fraction
 from itertools import chain
 from typing import Any, BinaryIO
 
-from mfertool.core import carry, leads
-from mfertool.core.channel import Channel
-from mfertool.core.errors import RefusedError
-from mfertool.core.interleave import interleaved_bytes, sequence_size
-from mfertool.core.model import Annotation, Recording, Segment
-from mfertool.core.numbers import ZERO, common_measure, divisors, magnitude, nearest
-from mfertool.core.pipeline import pipe
-from mfertool.core.survey import Survey, survey
-from mfertool.core.text import cut_utf8
-from mfertool.core.track import build_tracks
-from mfertool.core.writing import WriteJob
+from mfertool.base.errors import RefusedError
+from mfertool.base.numbers import ZERO, common_measure, divisors, magnitude, nearest
+from mfertool.base.text import cut_utf8
+from mfertool.codec import carry
+from mfertool.codec.interleave import interleaved_bytes, sequence_size
+from mfertool.codec.pipeline import pipe
+from mfertool.codec.survey import Survey, survey
+from mfertool.codec.writing import WriteJob
 from mfertool.formats.mfer import charsets
 from mfertool.formats.mfer.annotations import MAX_TEXT_BYTES, MAX_TICKS, annotation_values
 from mfertool.formats.mfer.channels import ChannelSpec, rate_of
@@ -29,6 +26,10 @@ from mfertool.formats.mfer.patients import patient_values
 from mfertool.formats.mfer.storing import StoredChannel, interval_for, store_channel
 from mfertool.formats.mfer.tags import TAGS, Tag, tag_name
 from mfertool.formats.mfer.values import Coded, Order, encode_element
+from mfertool.model import leads
+from mfertool.model.channel import Channel
+from mfertool.model.recording import Annotation, Recording, Segment
+from mfertool.model.track import build_tracks
 
 MAX_FRAME_BYTES = 2**32 - 1
 # Up to here each channel is one block, as in a resting ECG from a device.

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from mfertool.core.findings import FaultError
-from mfertool.core.numbers import parse_decimal, significant_text, unrounded
-from mfertool.core.storage import SourceFile
+from mfertool.base.findings import FaultError
+from mfertool.base.numbers import parse_decimal, significant_text, unrounded
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb import rules
 
 NOTE, LAST_CODE, MAX_AUX_BYTES = 22, 49, 255

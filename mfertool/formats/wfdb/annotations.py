@@ -7,13 +7,11 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 
-from mfertool.core import carry
-from mfertool.core.events import WFDB_LABELS, nearest_symbol
-from mfertool.core.findings import FaultError, Findings
-from mfertool.core.model import Annotation, CustomLabel
-from mfertool.core.numbers import common_measure, nearest, significant_text, unrounded
-from mfertool.core.storage import SourceFile
-from mfertool.core.text import cut_utf8, decode_undeclared, guess_message
+from mfertool.base.findings import FaultError, Findings
+from mfertool.base.numbers import common_measure, nearest, significant_text, unrounded
+from mfertool.base.text import cut_utf8, decode_undeclared, guess_message
+from mfertool.codec import carry
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.annotation_file import (
     LAST_CODE,
@@ -26,6 +24,8 @@ from mfertool.formats.wfdb.annotation_file import (
     take_definitions,
 )
 from mfertool.formats.wfdb.files import is_annotator
+from mfertool.model.events import WFDB_LABELS, nearest_symbol
+from mfertool.model.recording import Annotation, CustomLabel
 
 DEFAULT_ANNOTATOR = "atr"
 # wfdb drops every comment at sample 0, so there a type of our own stands in for it.

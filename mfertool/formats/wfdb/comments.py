@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mfertool.core import carry
-from mfertool.core.model import Annotation, Patient
+from mfertool.codec import carry
+from mfertool.model.recording import Annotation, Patient
 
 _LINE_BYTES = 250
 _NOTE = Annotation(kind="note")

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from typing import NamedTuple
 
-from mfertool.core.text import MONTHS
+from mfertool.base.text import MONTHS
 
 _TIME = re.compile(
     r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d{1,9}))?(?![\d:])(?: ?([ap])m\b)?",

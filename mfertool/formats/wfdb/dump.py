@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from mfertool.core.events import WFDB_LABELS
-from mfertool.core.findings import FaultError, Findings
-from mfertool.core.reading import DumpRow, ReadOptions
-from mfertool.core.storage import SourceFile
-from mfertool.core.text import counted, decode_undeclared
+from mfertool.base.findings import FaultError, Findings
+from mfertool.base.text import counted, decode_undeclared
+from mfertool.codec.reading import DumpRow, ReadOptions
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb.annotation_file import read_entries
 from mfertool.formats.wfdb.header import Header, parse_header
 from mfertool.formats.wfdb.reader import RecordReader
 from mfertool.formats.wfdb.signals import SignalFiles
+from mfertool.model.events import WFDB_LABELS
 
 
 def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> Iterator[DumpRow]:

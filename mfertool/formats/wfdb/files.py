@@ -8,10 +8,10 @@ from collections import defaultdict, deque
 from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 
-from mfertool.core.carry import ANNOTATOR_PATTERN
-from mfertool.core.errors import MfertoolError
-from mfertool.core.findings import FaultError, Findings
-from mfertool.core.storage import SourceFile
+from mfertool.base.errors import MfertoolError
+from mfertool.base.findings import FaultError, Findings
+from mfertool.codec.carry import ANNOTATOR_PATTERN
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.annotation_file import read_entries
 from mfertool.formats.wfdb.header import NO_FILE, Header, parse_header

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from mfertool.core.errors import DataError, system_error
-from mfertool.core.samples import Array
+from mfertool.base.errors import DataError, system_error
 from mfertool.formats.wfdb.signal_formats import SignalFormat
+from mfertool.model.samples import Array
 
 _SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
 _STATED_RATE = 96000  # what WFDB asks for, whatever the true rate

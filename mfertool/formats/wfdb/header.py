@@ -7,12 +7,12 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-from mfertool.core import limits
-from mfertool.core.findings import PAST_LIMIT, FaultError, Findings, Rule
-from mfertool.core.numbers import ZERO, decimal_text, parse_decimal, parse_integer, unrounded
-from mfertool.core.reading import DumpRow
-from mfertool.core.storage import SourceFile
-from mfertool.core.text import guess_message
+from mfertool.base import limits
+from mfertool.base.findings import PAST_LIMIT, FaultError, Findings, Rule
+from mfertool.base.numbers import ZERO, decimal_text, parse_decimal, parse_integer, unrounded
+from mfertool.base.text import guess_message
+from mfertool.codec.reading import DumpRow
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.dates import parse_start
 from mfertool.formats.wfdb.lines import Line, decode_header

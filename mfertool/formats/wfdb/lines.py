@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mfertool.core.text import decode_undeclared, try_decode
+from mfertool.base.text import decode_undeclared, try_decode
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",

@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mfertool.core import carry, limits
-from mfertool.core.channel import Channel, splice
-from mfertool.core.findings import PAST_LIMIT, FaultError, Findings
-from mfertool.core.model import Annotation, CustomLabel, Recording, Segment
-from mfertool.core.numbers import ZERO, short_text
-from mfertool.core.reading import ReadOptions
-from mfertool.core.samples import Spliced
-from mfertool.core.timeline import tidy
+from mfertool.base import limits
+from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
+from mfertool.base.numbers import ZERO, short_text
+from mfertool.codec import carry
+from mfertool.codec.reading import ReadOptions
+from mfertool.codec.timeline import tidy
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.annotations import DEFAULT_ANNOTATOR, read_annotations
 from mfertool.formats.wfdb.comments import read_comments
 from mfertool.formats.wfdb.files import annotators_beside, member_path
 from mfertool.formats.wfdb.header import NO_FILE, Header, SegmentLine, SignalLine, parse_header
 from mfertool.formats.wfdb.signals import SignalFiles, native_channel, signal_names, stated_text
+from mfertool.model.channel import Channel, splice
+from mfertool.model.recording import Annotation, CustomLabel, Recording, Segment
+from mfertool.model.samples import Spliced
 
 
 class _Piece(NamedTuple):

@@ -1,6 +1,6 @@
 """The rules that a WFDB record is held against. Clauses name the pages of WFDB's manual."""
 
-from mfertool.core.findings import Effect, Rule, Severity
+from mfertool.base.findings import Effect, Rule, Severity
 
 _BLOCKS, _WARNS, _SILENT = Effect.BLOCKS, Effect.WARNS, Effect.SILENT
 

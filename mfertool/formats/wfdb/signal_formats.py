@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core.fitting import Room
-from mfertool.core.packing import INT24, Packing
-from mfertool.core.samples import Array, DType
+from mfertool.codec.fitting import Room
+from mfertool.codec.packing import INT24, Packing
+from mfertool.model.samples import Array, DType
 
 _I2, _I4 = np.dtype("<i2"), np.dtype("<i4")
 FLAC_CHANNELS = 8

@@ -6,16 +6,16 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from mfertool.core import carry
-from mfertool.core.channel import Channel
-from mfertool.core.errors import RefusedError
-from mfertool.core.fitting import baseline_fits
-from mfertool.core.numbers import magnitude, parse_decimal, significant_text, unrounded
-from mfertool.core.text import to_ascii
-from mfertool.core.units import base_unit, usual_spelling
+from mfertool.base.errors import RefusedError
+from mfertool.base.numbers import magnitude, parse_decimal, significant_text, unrounded
+from mfertool.base.text import to_ascii
+from mfertool.codec import carry
+from mfertool.codec.fitting import baseline_fits
 from mfertool.formats.wfdb.header import NO_FILE, SignalLine
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
 from mfertool.formats.wfdb.signals import ASSUMED_GAIN, native_channel, stated_text
+from mfertool.model.channel import Channel
+from mfertool.model.units import base_unit, usual_spelling
 
 _MAX_LABEL, _MAX_UNIT = 60, 40
 

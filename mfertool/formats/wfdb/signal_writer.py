@@ -6,14 +6,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from mfertool.core.channel import Channel
-from mfertool.core.fitting import MisfitError
-from mfertool.core.interleave import Block, chunk_ranges, interleave
-from mfertool.core.pipeline import pipe
-from mfertool.core.samples import Array
+from mfertool.codec.fitting import MisfitError
+from mfertool.codec.interleave import Block, chunk_ranges, interleave
+from mfertool.codec.pipeline import pipe
 from mfertool.formats.wfdb.flac import flac_writer
 from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.formats.wfdb.signals import checksum
+from mfertool.model.channel import Channel
+from mfertool.model.samples import Array
 
 
 class Tally:

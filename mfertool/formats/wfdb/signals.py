@@ -8,21 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.core import limits
-from mfertool.core.channel import Channel, splice
-from mfertool.core.errors import DataError
-from mfertool.core.findings import PAST_LIMIT, FaultError, Findings, Rule
-from mfertool.core.interleave import Block, Interleaved, sequence_size
-from mfertool.core.leads import ECG_LEADS, STATUS_LEAD, lead_code
-from mfertool.core.packing import Unpacked
-from mfertool.core.samples import Array, RunningSum, Samples, Spliced, Window
-from mfertool.core.storage import Bytes, SourceFile
-from mfertool.core.survey import survey
+from mfertool.base import limits
+from mfertool.base.errors import DataError
+from mfertool.base.findings import PAST_LIMIT, FaultError, Findings, Rule
+from mfertool.codec.interleave import Block, Interleaved, sequence_size
+from mfertool.codec.packing import Unpacked
+from mfertool.codec.storage import Bytes, SourceFile
+from mfertool.codec.survey import survey
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.files import member_path
 from mfertool.formats.wfdb.flac import FlacStream
 from mfertool.formats.wfdb.header import NO_FILE, Header, SignalLine
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS, SignalFormat
+from mfertool.model.channel import Channel, splice
+from mfertool.model.leads import ECG_LEADS, STATUS_LEAD, lead_code
+from mfertool.model.samples import Array, RunningSum, Samples, Spliced, Window
 
 ASSUMED_GAIN = Fraction(200)
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from mfertool.core import carry, limits
-from mfertool.core.channel import Channel
-from mfertool.core.errors import RefusedError
-from mfertool.core.fitting import (
+from mfertool.base import limits
+from mfertool.base.errors import RefusedError
+from mfertool.base.numbers import significant_text, unrounded
+from mfertool.codec import carry
+from mfertool.codec.fitting import (
     MisfitError,
     Scaling,
     apply_scaling,
@@ -16,10 +17,8 @@ from mfertool.core.fitting import (
     choose_scaling,
     exact_scaling,
 )
-from mfertool.core.model import Patient, Recording
-from mfertool.core.numbers import significant_text, unrounded
-from mfertool.core.survey import survey
-from mfertool.core.timeline import (
+from mfertool.codec.survey import survey
+from mfertool.codec.timeline import (
     Signal,
     flatten,
     frame_interval,
@@ -28,8 +27,7 @@ from mfertool.core.timeline import (
     on_common_step,
     snap_annotations,
 )
-from mfertool.core.track import Track
-from mfertool.core.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
+from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.wfdb.annotations import annotation_files
 from mfertool.formats.wfdb.comments import comment_lines
 from mfertool.formats.wfdb.dates import start_text
@@ -38,6 +36,9 @@ from mfertool.formats.wfdb.signal_formats import FLAC_CHANNELS, SIGNAL_FORMATS, 
 from mfertool.formats.wfdb.signal_lines import describe, line_text, signal_label
 from mfertool.formats.wfdb.signal_writer import write_signal_file
 from mfertool.formats.wfdb.signals import as_short, signal_names
+from mfertool.model.channel import Channel
+from mfertool.model.recording import Patient, Recording
+from mfertool.model.track import Track
 
 
 class _Stretch(NamedTuple):

@@ -1,0 +1,132 @@
+"""What readers notice about a file. `validate` prints findings; `convert` warns from them."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal, NamedTuple
+
+from mfertool.base.limits import MAX_FINDINGS_PER_RULE
+
+Severity = Literal["error", "warning", "note"]
+
+
+class Effect(Enum):
+    """What a finding means to someone who only wants the samples."""
+
+    SILENT = "silent"
+    WARNS = "warns"
+    BLOCKS = "blocks"
+
+
+class Rule(NamedTuple):
+    code: str
+    severity: Severity
+    effect: Effect
+    clause: str
+    summary: str
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """One breach of a rule. `file` is set when the offset is not in the file that was named."""
+
+    rule: Rule
+    offset: int | None
+    message: str
+    clause: str
+    file: str | None = None
+
+    @property
+    def code(self) -> str:
+        return self.rule.code
+
+    @property
+    def severity(self) -> Severity:
+        return self.rule.severity
+
+    def __str__(self) -> str:
+        place = [self.file, None if self.offset is None else f"byte {self.offset}"]
+        return ": ".join([*filter(None, place), self.message])
+
+    def as_json(self) -> dict[str, object]:
+        return {
+            "code": self.code,
+            "severity": self.severity,
+            "offset": self.offset,
+            "message": self.message,
+            "clause": self.clause,
+            "file": self.file,
+        }
+
+
+class Findings:
+    """Collects findings; past a limit per rule it only counts, so memory stays flat."""
+
+    def __init__(self) -> None:
+        self.items: list[Finding] = []
+        self.counts: Counter[str] = Counter()
+        self.total = 0
+        self.blocked: Finding | None = None
+
+    def add(
+        self,
+        rule: Rule,
+        offset: int | None,
+        message: str,
+        *,
+        clause: str | None = None,
+        file: str | None = None,
+    ) -> None:
+        self.total += 1
+        self.counts[rule.code] += 1
+        count = self.counts[rule.code]
+        if count > MAX_FINDINGS_PER_RULE:
+            return
+        if count == MAX_FINDINGS_PER_RULE:
+            message += f" (the limit of {count} findings for one rule: no more are listed)"
+        finding = Finding(rule, offset, message, clause or rule.clause, file)
+        self.items.append(finding)
+        if rule.effect is Effect.BLOCKS and self.blocked is None:
+            self.blocked = finding
+
+    def warnings(self, *, quoting: bool = True) -> list[str]:
+        """One line for each rule that matters to a reader; without `quoting`, free of file text."""
+        first: dict[str, Finding] = {}
+        for finding in self.items:
+            if finding.rule.effect is not Effect.SILENT:
+                first.setdefault(finding.code, finding)
+        lines = []
+        for code, finding in first.items():
+            others = self.counts[code] - 1
+            text = finding if quoting else finding.rule.summary
+            lines.append(f"{text}{f' (and {others} more)' if others else ''} [{code}]")
+        return lines
+
+
+class FaultError(Exception):
+    """Damage that ends the walk of a file. Readers turn it into a finding."""
+
+    def __init__(self, rule: Rule, offset: int | None, message: str, file: str | None = None):
+        super().__init__(message)
+        self.rule, self.offset, self.file = rule, offset, file
+
+    def report(self, findings: Findings) -> None:
+        findings.add(self.rule, self.offset, str(self), file=self.file)
+
+
+def rules_in(namespace: Iterable[object]) -> list[Rule]:
+    return [value for value in namespace if isinstance(value, Rule)]
+
+
+NOT_A_RECORDING = Rule(
+    "not-a-recording",
+    "error",
+    Effect.BLOCKS,
+    "mfertool",
+    "The file is not MFER, a WFDB header, EDF or BDF",
+)
+UNREADABLE = Rule("unreadable", "error", Effect.BLOCKS, "mfertool", "The file cannot be read")
+PAST_LIMIT = Rule(
+    "past-limit", "error", Effect.BLOCKS, "mfertool", "The file exceeds one of mfertool's limits"
+)

@@ -1,0 +1,90 @@
+"""Text from files: decoding it when nobody says how, and showing it safely."""
+
+import codecs
+import re
+from collections.abc import Iterable
+
+from mfertool.base.errors import UsageError
+
+# Spelled out, since the calendar module follows the locale.
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+
+# C0 and C1 controls, line separators, direction overrides, surrogates and non-characters.
+_UNSAFE = "[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+# Latin-1 often decodes as Shift_JIS too, but then gives lone characters inside Latin words.
+_JAPANESE = (
+    "[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff9f]{2}|[μΩ℃]|(?<![A-Za-z])[\u3041-\u9fff](?![A-Za-z])"
+)
+
+
+def printable(text: str) -> str:
+    """Spell out whatever could move the cursor, start a line or break XML."""
+    return text if text.isprintable() else re.sub(_UNSAFE, _spell_out, text)
+
+
+def _spell_out(match: re.Match[str]) -> str:
+    code = ord(match.group())
+    if 0xDC80 <= code <= 0xDCFF:  # a byte of a file name that is not UTF-8
+        code -= 0xDC00
+    return f"\\x{code:02x}" if code < 0x100 else f"\\u{code:04x}"
+
+
+def check_encoding(name: str) -> str:
+    try:
+        b"ab".decode(name, "replace")
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        raise UsageError(
+            f"{name!r} is not a known character set. Try shift_jis, utf-8 or latin-1."
+        ) from None
+
+
+def try_decode(raw: bytes, encoding: str) -> str | None:
+    try:
+        # Shift_JIS in the field is Microsoft's superset, which has more characters of names.
+        text = raw.decode("cp932" if encoding == "shift_jis" else encoding)
+        text.encode()
+    except (UnicodeError, RuntimeError):
+        return None
+    return text
+
+
+def decode_undeclared(raw: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+    """Decode in `encoding` or UTF-8; failing that, guess, and name the guess as second value."""
+    for stated in filter(None, (encoding, "utf-8")):
+        if (text := try_decode(raw, stated)) is not None:
+            return text, None
+    japanese = try_decode(raw, "shift_jis")
+    if japanese is not None and re.search(_JAPANESE, japanese):
+        return japanese, "Shift_JIS"
+    return try_decode(raw, "cp1252") or raw.decode("latin-1"), "Latin-1"
+
+
+def guess_message(guess: str) -> str:
+    return f"text is neither ASCII nor UTF-8 and was read as {guess}; --encoding names another set"
+
+
+def cut_utf8(text: str, size: int) -> str:
+    """The longest start of `text` that takes at most `size` bytes."""
+    return text.encode()[:size].decode(errors="ignore")
+
+
+def to_ascii(text: str) -> str:
+    """The nearest printable ASCII, for fields that take nothing else."""
+    if not text.isascii():
+        import unicodedata
+
+        text = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("μ", "u"))
+        text = "".join(character for character in text if not unicodedata.combining(character))
+    return re.sub(r"[^ -~]+", "?", text).strip()
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Distinct names joined by commas, cut short when there are many."""
+    distinct = list(dict.fromkeys(names))
+    rest = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + rest

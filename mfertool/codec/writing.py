@@ -1,0 +1,177 @@
+"""What every writer is given, and what it reports."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+from mfertool.base import limits
+from mfertool.base.errors import RefusedError
+from mfertool.base.numbers import HALF, short_text
+from mfertool.base.staging import Staging
+from mfertool.base.text import counted, listed
+from mfertool.codec.fitting import Fitted
+from mfertool.codec.survey import Progress, no_progress
+from mfertool.codec.timeline import Gaps
+from mfertool.model.channel import Channel
+from mfertool.model.recording import Annotation, Recording
+
+# A zero between two steps costs exactly half a step, and rounding the step adds a trace to that.
+CALIBRATION_TOLERANCE = HALF + Fraction(1, 32)
+
+
+def no_common_grid() -> RefusedError:
+    return RefusedError(
+        "the channels' rates have no common multiple within the limit of "
+        f"{limits.MAX_FRAME_SAMPLES:,} samples. Use --to mfer, or --channels.",
+        "past a limit",
+    )
+
+
+class WriteOptions(NamedTuple):
+    lossy: bool = False
+    gaps: Gaps = "auto"
+    byte_order: Literal["big", "little"] | None = None
+    time: Literal["elapsed", "clock"] = "elapsed"
+
+
+class WrittenSignal(NamedTuple):
+    """A signal of an output: its label there, what went in, and what was stored.
+
+    `slack` is how far, in the source's unit, the stated calibration is from the true one.
+    """
+
+    label: str
+    source: Channel
+    stored: Channel
+    slack: float = 0.0
+
+    @property
+    def rounding(self) -> float:
+        samples = self.stored.samples
+        return samples.error if isinstance(samples, Fitted) else 0.0
+
+
+class Sheet(NamedTuple):
+    """One file, or WFDB record, whose signals all start together, for a library to check."""
+
+    name: str
+    signals: list[WrittenSignal]
+
+
+@dataclass(eq=False, repr=False)
+class WriteJob:
+    """One attempt to write one recording. `surveyed` is set on the attempt after a misfit."""
+
+    staging: Staging
+    options: WriteOptions
+    progress: Progress = no_progress
+    surveyed: bool = False
+    notes: list[str] = field(default_factory=list)
+    sheets: list[Sheet] = field(default_factory=list)
+    lossless: bool = True
+    unreadable_because: str | None = None  # why the format's own library cannot check the output
+    _approximate: dict[str, Fraction] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def allow_loss(self, problem: str, ways_out: str) -> None:
+        """Go on only with --lossy."""
+        if not self.options.lossy:
+            raise RefusedError(f"{problem}. Use {ways_out}, or --lossy to accept that.")
+        self.lossless = False
+        self.note(problem)
+
+    def check_fill(self, total: int, recording: Recording) -> None:
+        asked = self.options.gaps == "fill"
+        base = limits.FILL_BASE_ON_REQUEST if asked else limits.FILL_BASE
+        if excess := limits.fill_excess(total, recording.stored_count, base):
+            raise RefusedError(
+                f"{excess}. Use --gaps keep, --to mfer, or a selection.", "past a limit"
+            )
+
+    def check_signal_count(self, count: int) -> None:
+        if count > limits.MAX_CHANNELS:
+            raise RefusedError(
+                f"{count:,} signals are past the limit of {limits.MAX_CHANNELS:,} channels. "
+                "Use --to mfer, or --channels.",
+                "past a limit",
+            )
+
+    def check_calibration(self, channel: Channel, steps: Fraction, target: str) -> float:
+        """Judge a stated calibration that is `steps` off at worst; return that in units."""
+        if steps > CALIBRATION_TOLERANCE:
+            self.allow_loss(
+                f"{target} can state the calibration of channel {channel.label} only to within "
+                f"{short_text(round(float(steps), 2))} steps",
+                "another format",
+            )
+        elif steps:
+            self._approximate[channel.label] = max(
+                steps, self._approximate.get(channel.label, steps)
+            )
+        return float(steps * abs(channel.step))
+
+    def check_rate(self, channel: Channel, stated: Fraction, target: str) -> None:
+        if stated == channel.rate:
+            return
+        if abs(stated / channel.rate - 1) * channel.length > HALF:
+            self.allow_loss(
+                f"{target} cannot state the rate of channel {channel.label} closely enough "
+                "to keep its last sample within half an interval",
+                "another format",
+            )
+        self.note(
+            f"{target} cannot state {short_text(channel.rate)} Hz exactly; the exact rate is "
+            "kept as text, which other programs do not use"
+        )
+
+    def check_time_axis(self, recording: Recording, target: str) -> None:
+        if spatial := [track.label for track in recording.channels if track.first.per_metre]:
+            self.allow_loss(
+                f"{listed(spatial)}: sampled by distance, and {target} would call metres seconds",
+                "--to mfer or --to csv",
+            )
+
+    def note_drift(self, moved: Sequence[Annotation]) -> None:
+        if moved:
+            self.note(
+                f"clock drift: {counted(len(moved), 'start')} off the sample grid moved by at most "
+                "half a sample; every sample is kept, and each stated time is an annotation"
+            )
+
+    def note_split(self, labels: Sequence[str], target: str) -> None:
+        if labels:
+            self.note(
+                f"the calibration of {listed(labels)} changes, and no one step in {target} holds "
+                "it all, so each calibration is a signal of its own, missing elsewhere; "
+                "--lossy gives one signal each instead"
+            )
+
+    def note_opaque(self, recording: Recording, target: str) -> None:
+        if recording.opaque:
+            tags = listed(f"{element.tag:02X}h" for element in recording.opaque)
+            self.note(f"{target} has no room for the MFER elements with tags {tags}")
+
+    def finish(self) -> None:
+        """Add the notes that only the written samples could tell."""
+        if self._approximate:
+            self.note(
+                f"the format cannot state the calibration of {listed(self._approximate)} exactly; "
+                f"the integers are kept, other programs read values up to "
+                f"{float(max(self._approximate.values())):.2g} of a step off, and mfertool "
+                "reads them exactly"
+            )
+        errors: dict[tuple[str, str], float] = {}
+        for signal in (signal for sheet in self.sheets for signal in sheet.signals):
+            samples = signal.stored.samples
+            if isinstance(samples, Fitted) and not samples.scaling.exact:
+                key = (signal.source.label, signal.source.unit)
+                errors[key] = max(errors.get(key, 0.0), samples.error + signal.slack)
+                if samples.infinite:
+                    self.note(f"{key[0]}: infinite values were written as missing")
+        for (label, unit), error in errors.items():
+            self.lossless = False
+            self.note(f"{label} was rounded to fit: largest error {error:.6g} {unit}".rstrip())

@@ -1,0 +1,42 @@
+"""Convert to a stream, such as standard output."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import BinaryIO
+
+from mfertool.base.errors import UsageError
+from mfertool.base.staging import Staging
+from mfertool.codec.survey import Progress
+from mfertool.conversion.options import Options, Result
+from mfertool.conversion.stages import Conversion, naming
+from mfertool.formats.sources import identify, open_source
+
+
+def convert_to_stream(
+    source: Path, stream: BinaryIO, options: Options, progress: Progress
+) -> Result:
+    """CSV flows as it is made. MFER and EDF may take two attempts, so they are finished first."""
+    if options.to not in ("mfer", "edf", "bdf", "csv") or options.reversible:
+        raise UsageError(
+            "standard output takes one file: give --to mfer, edf, bdf or csv, and no --reversible."
+        )
+    recording = open_source(identify(source), options.reading)
+    direct = options.to == "csv" and not options.verify and not options.dry_run
+    with naming(source), tempfile.TemporaryDirectory(prefix="mfertool-") as folder:
+        if recording.parts and options.part is None:
+            count = len(recording.parts) + 1
+            raise UsageError(
+                f"has {count} parts, and standard output takes one. Choose with --part."
+            )
+        conversion = Conversion(recording, Path(folder, "output"), options, progress)
+        with Staging(
+            Path(folder), discard=options.dry_run, stream=stream if direct else None
+        ) as staging:
+            conversion.stage(staging)
+            if not staging.discard:
+                with staging.path("output").open("rb") as file:
+                    shutil.copyfileobj(file, stream, 1 << 20)
+    stream.flush()
+    conversion.result.outputs = ["-"]
+    return conversion.result

@@ -1,1 +1,0 @@
-"""The model and the sample machinery. Nothing here knows a file format."""

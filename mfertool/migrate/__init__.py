@@ -1,1 +1,0 @@
-"""Work from path to path: conversion, verification, restoring and folder runs."""
