@@ -3,16 +3,17 @@
 import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
-from mfertool.codec.survey import Progress, no_progress
+from mfertool.archive.restoring import restore_file
+from mfertool.base.progress import Progress, no_progress
 from mfertool.conversion.options import OptionKeywords, Options, Result
+from mfertool.conversion.stages import convert_file, write_recording
 from mfertool.formats.sources import identify, open_source
 from mfertool.model.recording import Recording
-
-if TYPE_CHECKING:
-    from mfertool.proof.comparison import Comparison
-    from mfertool.reports.validation import Report
+from mfertool.plot.page import save_page
+from mfertool.proof.comparison import Comparison, compare_with_parts
+from mfertool.reports.validation import Report, check_codes, validate_file
 
 PathLike = str | os.PathLike[str]
 
@@ -40,7 +41,6 @@ def write(
     **options: Unpack[OptionKeywords],
 ) -> Result:
     """Write a recording in the format that `to`, or else the extension of `dest`, names."""
-    from mfertool.conversion.stages import write_recording
 
     return write_recording(recording, Path(dest), Options(**options), progress)
 
@@ -53,7 +53,6 @@ def convert(
     **options: Unpack[OptionKeywords],
 ) -> Result:
     """Convert one recording. The keywords are the options of the command."""
-    from mfertool.conversion.stages import convert_file
 
     return convert_file(Path(source), Path(dest), Options(**options), progress)
 
@@ -66,9 +65,8 @@ def validate(
     encoding: str | None = None,
     annotators: Sequence[str] | None = None,
     allow_outside: bool = False,
-) -> "Report":
+) -> Report:
     """Every finding about a file, and whether it is valid."""
-    from mfertool.reports.validation import check_codes, validate_file
 
     if ignore:
         check_codes(ignore)
@@ -82,9 +80,8 @@ def compare(
     *,
     tolerance: float | None = None,
     progress: Progress = no_progress,
-) -> "Comparison":
+) -> Comparison:
     """Compare by physical value, time and missing samples; by default to half the finer step."""
-    from mfertool.proof.comparison import compare_with_parts
 
     first, second = (side if isinstance(side, Recording) else open(side) for side in (a, b))
     return compare_with_parts(first, second, tolerance, progress)
@@ -94,7 +91,6 @@ def restore(
     source: PathLike, dest: PathLike, *, force: bool = False, progress: Progress = no_progress
 ) -> Result:
     """Rebuild an original from its restore file, or from the output beside that."""
-    from mfertool.archive.restoring import restore_file
 
     return restore_file(Path(source), Path(dest), force=force, progress=progress)
 
@@ -108,6 +104,5 @@ def save_plot(
     progress: Progress = no_progress,
 ) -> list[str]:
     """Draw a recording as PNG, SVG or PDF. Returns notes on what the picture leaves out."""
-    from mfertool.plot.page import save_page
 
     return save_page(recording, Path(dest), layout, force=force, progress=progress)

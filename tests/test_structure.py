@@ -1,50 +1,100 @@
 """The rules of docs/architecture.md that a program can check."""
 
 import ast
+import graphlib
 import runpy
 
 import pytest
 
+from mfertool.formats.table import FORMATS, TARGETS
 from tests.helpers import FIXTURES, ROOT
 
-LAYERS = [
-    "cli",
-    "api",
-    "archive",
-    "conversion",
-    "proof",
-    "reports",
-    "plot",
-    "interop",
-    "transforms",
-    "formats",
-    "codec",
-    "model",
-    "base",
-]
-FORMATS = {"mfer", "wfdb", "edf", "csv"}
+LAYERS = """
+    cli api archive conversion proof reports plot interop transforms formats codec model base version
+""".split()  # noqa: SIM905
+PACKAGE = ROOT / "mfertool"
+FOLDERS = {path.parent.name for path in PACKAGE.glob("formats/*/__init__.py")}
+NAMES = {*TARGETS, *(suffix for each in FORMATS for suffix in each.expected)}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(
+        ".__init__"
+    ): path.read_text("utf-8")
+    for path in PACKAGE.rglob("*.py")
+    if path.parent != PACKAGE or not path.stem.startswith("__")
+}
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+def imported(node):
+    if isinstance(node, ast.ImportFrom):
+        return [f"{node.module}.{alias.name}" for alias in node.names]
+    return [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_down_and_no_format_knows_another(layer):
-    package = ROOT / "mfertool"
-    paths = [*package.glob(f"{layer}/**/*.py"), *package.glob(f"{layer}.py")]
-    assert paths
-    for path in paths:
-        own = FORMATS.intersection(path.relative_to(package).with_suffix("").parts)
-        for top, *rest in imports(path):
-            assert top not in ("wfdb", "pyedflib") or layer == "interop", path
-            if top == "mfertool" and layer != "cli":
-                assert rest[0] in (*LAYERS[LAYERS.index(layer) :], "version"), path
-                assert not own or FORMATS.intersection(rest[1:2]) <= own, path
+def ours(tree):
+    for name in (name for node in ast.walk(tree) for name in imported(node)):
+        top, _, name = name.partition(".")
+        if top == "mfertool":
+            yield name if name in MODULES else name.rpartition(".")[0]
+
+
+def folder_of(module):
+    layer, folder, *_ = (*module.split("."), None)
+    return folder if layer == "formats" and folder in FOLDERS else None
+
+
+def breaches(modules):
+    trees = {name: ast.parse(text) for name, text in modules.items()}
+    for name, tree in trees.items():
+        layer, folder = name.split(".")[0], folder_of(name)
+        for other in ours(tree):
+            if not other or LAYERS.index(other.split(".")[0]) < LAYERS.index(layer):
+                yield f"{name} imports upward"
+            elif folder_of(other) not in (None, folder) and (folder or other.count(".") > 1):
+                yield f"{name} imports from inside a format"
+        for node in ast.walk(tree):
+            if (
+                isinstance(node, ast.FunctionDef)
+                and any(ours(node))
+                and name != f"formats.{folder}"
+            ):
+                yield f"{name} imports inside a function"
+            if {"wfdb", "pyedflib"} & set(imported(node)) and layer != "interop":
+                yield f"{name} uses a judge"
+            if isinstance(node, ast.Compare | ast.MatchValue) and layer != "formats":
+                texts = {n.value for n in ast.walk(node) if isinstance(n, ast.Constant)}
+                # The judge of a format knows the format.
+                if texts & NAMES and layer != "interop":
+                    yield f"{name} compares a format's name"
+    try:
+        graphlib.TopologicalSorter({n: set(ours(t)) - {n} for n, t in trees.items()}).prepare()
+    except graphlib.CycleError as error:
+        yield f"a circle: {error.args[1]}"
+
+
+def test_the_package_keeps_its_rules():
+    assert list(breaches(MODULES)) == []
+
+
+@pytest.mark.parametrize(
+    ("module", "addition", "breach"),
+    [
+        ("model.units", "from mfertool.codec import carry", "upward"),
+        ("cli.dump", "from mfertool.formats.mfer.tags import Tag", "inside a format"),
+        ("formats.edf.tals", "from mfertool.formats import wfdb", "inside a format"),
+        ("cli.dump", "def f():\n from mfertool.base import text", "inside a function"),
+        ("formats.edf.tals", "import pyedflib", "judge"),
+        ("archive.job", "x = y in ('edf', 'bdf')", "format's name"),
+        ("cli.terminal", "from mfertool.cli import dump", "circle"),
+    ],
+)
+def test_each_rule_can_fail(module, addition, breach):
+    found = breaches(MODULES | {module: f"{MODULES[module]}\n{addition}"})
+    assert any(breach in text for text in found)
+
+
+def test_each_package_says_what_lives_there():
+    for path in PACKAGE.glob("*/**/__init__.py"):
+        assert len(ast.get_docstring(ast.parse(path.read_text("utf-8"))).split("\n\n")) > 1, path
 
 
 def test_the_fixtures_are_what_their_script_writes():

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from mfertool.base.errors import MfertoolError, UsageError, system_error
 from mfertool.base.staging import STAGING_PREFIX
-from mfertool.formats.sources import identify, locate, named_like_a_recording
+from mfertool.codec.reading import ReadOptions
+from mfertool.formats.sources import identify, locate, member_names, named_like_a_recording
 
 
 class Found(NamedTuple):
@@ -79,12 +80,7 @@ def walk_folders(
 
 def _without_members(folder: Path, names: list[str]) -> list[str]:
     """Leave out the signal files, annotation files and segments of the records among `names`."""
-    members: set[str] = set()
-    for name in (name for name in names if name.lower().endswith(".hea")):
-        from mfertool.formats.wfdb.files import member_names
-
-        with contextlib.suppress(MfertoolError):
-            members |= member_names(folder / name)
+    members = {member for name in names for member in member_names(folder / name, ReadOptions())}
     return [name for name in names if name not in members]
 
 

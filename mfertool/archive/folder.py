@@ -17,9 +17,10 @@ from mfertool.archive.manifest import CHECKSUMS, MANIFEST, Journal, Row, read_ro
 from mfertool.archive.workers import DaskWorkers, LocalWorkers, run_jobs
 from mfertool.base.errors import DISK_FULL, DataError, MfertoolError, UsageError
 from mfertool.base.staging import STAGING_PREFIX, exists_error, sync_folder
+from mfertool.codec.reading import ReadOptions
 from mfertool.conversion.options import Options, Result
-from mfertool.formats.sources import locate
-from mfertool.formats.targets import target_named
+from mfertool.formats.sources import locate, member_names
+from mfertool.formats.table import target_named
 from mfertool.proof.digests import is_intact
 
 _MOST_UNSYNCED_FOLDERS = 64
@@ -70,7 +71,7 @@ class FolderRun:
             run = self._run
             workers = DaskWorkers(run.scheduler) if run.scheduler else LocalWorkers(run.jobs)
             stack.callback(workers.close)
-            self._workers, self._ledger = workers, Ledger(self._target.family)
+            self._workers, self._ledger = workers, Ledger(self._target)
             stack.callback(self._ledger.close)
             if not self._options.dry_run:
                 stack.enter_context(folder_lock(self._dest))
@@ -142,12 +143,8 @@ class FolderRun:
 
     def _protect(self, found: Found, inside: Path) -> None:
         """A source within DEST keeps its name from every output, even with --force."""
-        names = {inside.name} if inside.suffix.lower() == self._target.suffix else set()
-        if names and self._target.family == "wfdb":
-            from mfertool.formats.wfdb.files import member_names
-
-            with contextlib.suppress(MfertoolError):
-                names |= member_names(found.path)
+        names = {inside.name} if inside.suffix.lower() == self._target.output.suffix else set()
+        names |= member_names(found.path, ReadOptions()) if names else set()
         for name in names:
             self._ledger.claim((inside.parent / Path(name).stem).as_posix(), "")
 
@@ -185,7 +182,7 @@ class FolderRun:
         if planned.kind != "recording":
             return Result(planned.given, "failed", error=planned.kind, cause="cannot read")
         # A job takes its own earlier output for granted, so a stranger's is looked for here.
-        output = self._dest / f"{planned.name}{self._target.suffix}"
+        output = self._dest / f"{planned.name}{self._target.output.suffix}"
         if os.path.lexists(output) and not (self._run.resume or self._options.force):
             return Result.of_error(planned.given, exists_error(output))
         return None

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from mfertool.archive.manifest import VERSION, Row
 from mfertool.base.errors import MfertoolError, system_error
+from mfertool.base.progress import no_progress
 from mfertool.base.staging import Staging
-from mfertool.codec.survey import no_progress
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import Conversion, naming
 from mfertool.formats.sources import identify, open_source
-from mfertool.formats.targets import target_named
+from mfertool.formats.table import target_named
 from mfertool.proof.digests import Digest, digest, is_intact
 from mfertool.version import __version__
 
@@ -51,7 +51,7 @@ def make_row(job: Job, result: Result, sources: list[Digest], outputs: list[Dige
         "source_files": sources,
         "output_files": outputs,
         "name": job.name,
-        "format": target_named(job.options.to or "").family,
+        "format": target_named(job.options.to or "").output.family,
         "options": job.options.as_json(),
         "tool_version": __version__,
         "time": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
@@ -85,7 +85,7 @@ def _convert(job: Job, sources: list[Digest]) -> tuple[Row, bool]:
     sources += [digest(path, path.name) for path in recording.files]
     if job.resume and previous and _still_true(previous, job, sources):
         return previous | {"source": job.given}, True
-    name = PurePosixPath(f"{job.name}{target_named(options.to or '').suffix}")
+    name = PurePosixPath(f"{job.name}{target_named(options.to or '').output.suffix}")
     conversion = Conversion(recording, job.dest / name, options, no_progress)
     earlier = previous["output_files"] if previous else []
     with Staging(

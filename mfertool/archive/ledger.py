@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mfertool.archive.manifest import Row, row_bytes
-from mfertool.formats.targets import RECORD_NAME
+from mfertool.formats.interface import NameRule, Target
+from mfertool.formats.table import FORMATS
 
 # What writers append to a name for its further files.
-_DERIVED = re.compile(r"(.+)_(beat|layout|(part|seg|sig)\d+)", re.DOTALL)
+_FURTHER = "|".join(filter(None, (r"beat|part\d+", *(each.further_files for each in FORMATS))))
+_DERIVED = re.compile(f"(.+)_({_FURTHER})", re.DOTALL)
 _MAX_STEM_BYTES = 200
 _SCHEMA = """
     PRAGMA journal_mode = OFF;
@@ -44,15 +46,13 @@ def _short_hash(text: str) -> str:
     return hashlib.sha256(os.fsencode(text)).hexdigest()[:8]
 
 
-def usable_stem(stem: str, family: str) -> str:
+def usable_stem(stem: str, rule: NameRule | None) -> str:
     """The stem if the format allows it; else a substitute that the same stem always gets."""
     mark = _short_hash(stem)
-    if family != "wfdb":
+    if rule is None:
         return stem if len(os.fsencode(stem)) <= _MAX_STEM_BYTES else f"{stem[:45]}_{mark}"
-    if RECORD_NAME.fullmatch(stem):
-        return stem
-    plain = re.sub(r"[^A-Za-z0-9_-]", "_", stem)
-    if stem.isascii() and len(plain) <= 50:
+    plain = re.sub(f"[^{rule.characters}]", "_", stem)
+    if stem.isascii() and rule.allows(plain):
         return plain
     return f"{re.sub('_+', '_', plain).strip('_')[:32] or 'record'}_{mark}"
 
@@ -70,8 +70,8 @@ def _bases(name: str) -> Iterator[str]:
 
 
 class Ledger:
-    def __init__(self, family: str) -> None:
-        self._family = family
+    def __init__(self, target: Target) -> None:
+        self._family, self._rule = target.output.family, target.format.names
         self._db = sqlite3.connect("")  # on disk, and gone when closed or killed
         self._db.executescript(_SCHEMA)
 
@@ -115,7 +115,7 @@ class Ledger:
         )
 
     def add(self, given: Path, folder: Path, kind: str) -> None:
-        stem = usable_stem(given.stem, self._family)
+        stem = usable_stem(given.stem, self._rule)
         texts = map(os.fsencode, (os.path.abspath(given), str(given), folder.as_posix(), stem))
         values = (*texts, stem != given.stem, json.dumps(kind))
         self._db.execute("INSERT OR IGNORE INTO plan VALUES (?, ?, ?, ?, ?, ?, NULL)", values)
@@ -159,7 +159,7 @@ class Ledger:
                 break
             # Thousands of sources may share one stem, so counting gives way to a hash.
             mark = str(number) if number < 10 else _short_hash(f"{source}{number}")
-            kept = stem[: 49 - len(mark)] if self._family == "wfdb" else stem
+            kept = stem[: self._rule.longest - 1 - len(mark)] if self._rule else stem
             name = f"{folder}{slash}{kept}_{mark}"
         self.claim(name, source)
         self._db.execute(

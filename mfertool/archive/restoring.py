@@ -9,8 +9,8 @@ from mfertool.archive.discovery import walk_folders
 from mfertool.archive.manifest import MANIFEST, read_rows
 from mfertool.archive.workers import LocalWorkers, run_jobs
 from mfertool.base.errors import DataError, MfertoolError, UsageError
+from mfertool.base.progress import Progress, no_progress
 from mfertool.base.staging import Staging, check_free
-from mfertool.codec.survey import Progress, no_progress
 from mfertool.conversion.options import Result
 from mfertool.formats.sources import locate
 from mfertool.proof.restore_file import RestoreFile

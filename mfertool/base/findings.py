@@ -1,7 +1,6 @@
 """What readers notice about a file. `validate` prints findings; `convert` warns from them."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from typing import Literal, NamedTuple
@@ -20,11 +19,14 @@ class Effect(Enum):
 
 
 class Rule(NamedTuple):
+    """With `final`, a sound copy would fare no better, so none is advised."""
+
     code: str
     severity: Severity
     effect: Effect
     clause: str
     summary: str
+    final: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,8 +117,8 @@ class FaultError(Exception):
         findings.add(self.rule, self.offset, str(self), file=self.file)
 
 
-def rules_in(namespace: Iterable[object]) -> list[Rule]:
-    return [value for value in namespace if isinstance(value, Rule)]
+def rules_in(module: object) -> list[Rule]:
+    return [value for value in vars(module).values() if isinstance(value, Rule)]
 
 
 NOT_A_RECORDING = Rule(
@@ -125,8 +127,14 @@ NOT_A_RECORDING = Rule(
     Effect.BLOCKS,
     "mfertool",
     "The file is not MFER, a WFDB header, EDF or BDF",
+    final=True,
 )
 UNREADABLE = Rule("unreadable", "error", Effect.BLOCKS, "mfertool", "The file cannot be read")
 PAST_LIMIT = Rule(
-    "past-limit", "error", Effect.BLOCKS, "mfertool", "The file exceeds one of mfertool's limits"
+    "past-limit",
+    "error",
+    Effect.BLOCKS,
+    "mfertool",
+    "The file exceeds one of mfertool's limits",
+    final=True,
 )

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from mfertool import api
 from mfertool.base.errors import MfertoolError
 from mfertool.base.text import counted
 from mfertool.cli import parameters, terminal
@@ -45,7 +46,6 @@ def command(
 
     Exits 1 if they differ.
     """
-    from mfertool import api
 
     if a == b == STANDARD_STREAM:
         raise click.UsageError("Only one of A and B can be standard input.")

@@ -3,18 +3,20 @@
 import os
 import sys
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any
 
 import click
 
+from mfertool import api
+from mfertool.archive.discovery import expand
 from mfertool.base.errors import MfertoolError, UsageError
-from mfertool.base.text import listed, printable
 from mfertool.cli import parameters, terminal
+from mfertool.cli.folder_report import run_folder
 from mfertool.cli.inputs import STANDARD_STREAM, readable
-
-if TYPE_CHECKING:
-    from mfertool.conversion.options import Result
+from mfertool.cli.results import show_result
+from mfertool.conversion.options import Options, Result
+from mfertool.conversion.streaming import convert_to_stream
+from mfertool.formats.table import TARGETS
 
 
 @click.command(
@@ -46,16 +48,12 @@ def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
     as_json, quiet = options.pop("as_json"), options.pop("quiet")
     run = {name: options.pop(name) for name in ("jobs", "resume", "scheduler")}
     if len(sources) > 1 or not os.path.isfile(sources[0]):
-        from mfertool.archive.discovery import expand
-
         sources = expand(sources)
     # A pattern makes a folder run however many files it matches.
     many = list(paths[:-1]) != sources or len(sources) > 1 or os.path.isdir(sources[0])
     folder_run = many or os.path.isdir(dest) or dest.endswith(("/", os.sep))
     options["verify"] = folder_run if options["verify"] is None else options["verify"]
     if folder_run:
-        from mfertool.cli.folder_report import run_folder
-
         if STANDARD_STREAM in paths:
             raise UsageError("- takes one source and one file, and this is a folder run.")
         sys.exit(run_folder(sources, dest, options, run, as_json=as_json, quiet=quiet))
@@ -69,16 +67,13 @@ def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
 def _convert_one(
     source: str, dest: str, options: dict[str, Any], *, as_json: bool, quiet: bool
 ) -> None:
-    from mfertool import api
-    from mfertool.conversion.options import Options, Result
 
     report = sys.stderr if dest == STANDARD_STREAM else sys.stdout
     try:
         with readable(source) as path, terminal.ProgressBar(quiet=quiet) as progress:
             if dest == STANDARD_STREAM:
-                from mfertool.conversion.streaming import convert_to_stream
-
-                if sys.stdout.isatty() and options["to"] != "csv":
+                to = options["to"]
+                if sys.stdout.isatty() and not (to and TARGETS[to].format.streams == "flowing"):
                     raise UsageError(
                         "binary data would go to the terminal. Redirect it, or name a file."
                     )
@@ -100,18 +95,3 @@ def _convert_one(
         terminal.json_line(result.as_json() | {"dry_run": options["dry_run"]}, report)
     elif not quiet:
         show_result(result, report, dry_run=options["dry_run"])
-
-
-def show_result(result: "Result", stream: TextIO, *, dry_run: bool) -> None:
-    first, *rest = [
-        "standard output" if name == STANDARD_STREAM else name for name in result.outputs
-    ]
-    names = listed([first, *(Path(name).name for name in rest)], 6)
-    verdict = ("lossless", "ok") if result.lossless else ("not lossless", "warning")
-    proof = f", verified with {result.verifier}" if result.verified else ""
-    terminal.say(
-        printable(f"{'Would write' if dry_run else 'Wrote'} {names}: "),
-        terminal.styled(*verdict, stream),
-        proof,
-        stream=stream,
-    )

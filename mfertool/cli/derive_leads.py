@@ -10,6 +10,8 @@ from mfertool.base.errors import MfertoolError
 from mfertool.cli import parameters, terminal
 from mfertool.cli.convert import run_conversion
 from mfertool.cli.inputs import opened
+from mfertool.transforms.check_leads import check_leads
+from mfertool.transforms.select import select
 
 # Three leads that were each rounded or cut to whole steps can disagree by this much.
 _TOLERANCE_STEPS = 2.0
@@ -73,7 +75,6 @@ def command(paths: tuple[str, ...], check: bool, tolerance: float, **options: An
 
 
 def _check(source: str, tolerance: float, options: dict[str, Any]) -> int:
-    import mfertool
 
     reading = {
         name: options[name] for name in ("salvage", "encoding", "annotators", "allow_outside")
@@ -87,10 +88,8 @@ def _check(source: str, tolerance: float, options: dict[str, Any]) -> int:
     }
     try:
         with opened(source, options["part"], quiet=options["quiet"], **reading) as recording:
-            chosen = mfertool.select(
-                recording, options["channels"], options["start"], options["duration"]
-            )
-            checks = mfertool.check_leads(chosen, options["leads"])
+            chosen = select(recording, options["channels"], options["start"], options["duration"])
+            checks = check_leads(chosen, options["leads"])
     except MfertoolError as error:
         if options["as_json"]:
             terminal.json_line(outcome | {"error": str(error)})

@@ -1,15 +1,16 @@
 """mfertool dump"""
 
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from mfertool.base.findings import Effect, Findings
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import readable
-
-if TYPE_CHECKING:
-    from mfertool.codec.reading import DumpRow
+from mfertool.codec.reading import DumpRow
+from mfertool.conversion.options import Options
+from mfertool.formats.sources import dump_source, identify
 
 _RAW_BYTES = 8
 
@@ -37,14 +38,11 @@ def command(file: str, samples: int, as_json: bool, quiet: bool, **reading: Any)
 
     A damaged file is shown up to the fault, and then the fault.
     """
-    from mfertool.base.findings import Effect, Findings
-    from mfertool.conversion.options import Options
-    from mfertool.formats.sources import dump_source, identify
 
     findings, current = Findings(), None
     with readable(file) as path:
         source = identify(path)
-        width = 12 if source.format == "mfer" else 20
+        width = source.format.dump_name_width if source.format else 0
         for index, row in enumerate(
             dump_source(source, Options(**reading).reading, findings, samples)
         ):
@@ -73,7 +71,7 @@ def _columns(offset: object, name: str, length: object, raw: str, meaning: str) 
     return f"{offset:>8}  {name} {length:>8}  {raw:{3 * _RAW_BYTES + 1}} {meaning}".rstrip()
 
 
-def _show(row: "DumpRow", width: int) -> None:
+def _show(row: DumpRow, width: int) -> None:
     shown = row.raw[:_RAW_BYTES]
     raw = shown.hex(" ") + ".." * (bool(shown) and (row.length or len(row.raw)) > len(shown))
     name, length = "  " * row.depth + row.name, "open" if row.length is None else row.length

@@ -1,7 +1,6 @@
 """Show a folder run as it goes, and sum it up."""
 
 import sys
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,44 +9,8 @@ from mfertool.archive.folder import FolderRun, RunOptions
 from mfertool.archive.manifest import MANIFEST
 from mfertool.base.text import counted
 from mfertool.cli import terminal
-from mfertool.cli.convert import show_result
+from mfertool.cli.results import Tally, show_result
 from mfertool.conversion.options import Options, Result
-
-_STATUSES = ("converted", "skipped", "refused", "failed")
-
-
-class Tally:
-    """Counts results by status and cause, and keeps one example of each."""
-
-    def __init__(self) -> None:
-        self.counts: Counter[tuple[str, str]] = Counter()
-        self._examples: dict[tuple[str, str], str] = {}
-
-    def add(self, result: Result, cause: str) -> None:
-        key = (result.status, cause)
-        self.counts[key] += 1
-        self._examples[key] = min(self._examples.get(key, result.source), result.source)
-
-    @property
-    def exit_code(self) -> int:
-        return int(any(status in ("refused", "failed") for status, _ in self.counts))
-
-    def show(self, done: str) -> None:
-        """`done` is the word for the files that succeeded."""
-        keys = sorted(
-            self.counts, key=lambda key: (_STATUSES.index(key[0]), -self.counts[key], key)
-        )
-        rows = [
-            (
-                done if key[0] == "converted" else key[0],
-                f"{self.counts[key]:,}",
-                key[1],
-                self._examples[key],
-            )
-            for key in keys
-        ]
-        if rows:
-            terminal.table(("Status", "Files", "Detail", "For example"), rows, ("Files",))
 
 
 def _detail(result: Result, reused: bool) -> str:

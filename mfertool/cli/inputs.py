@@ -5,13 +5,15 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mfertool import api
+from mfertool.archive.discovery import discover, expand
 from mfertool.base.errors import MfertoolError, UsageError, system_error
 from mfertool.cli import terminal
-
-if TYPE_CHECKING:
-    from mfertool.model.recording import Recording
+from mfertool.conversion.stages import naming
+from mfertool.model.recording import Recording
+from mfertool.transforms.select import choose_part
 
 STANDARD_STREAM = "-"
 
@@ -44,11 +46,8 @@ def readable(argument: str) -> Iterator[Path]:
 @contextlib.contextmanager
 def opened(
     argument: str, part: int | None = None, *, quiet: bool = False, **reading: Any
-) -> Iterator["Recording"]:
+) -> Iterator[Recording]:
     """The recording, or one part of it, with its warnings told."""
-    from mfertool import api
-    from mfertool.conversion.stages import naming
-    from mfertool.transforms.select import choose_part
 
     with readable(argument) as path:
         recording = api.open(path, **reading)
@@ -63,7 +62,6 @@ def each_source(arguments: Sequence[str]) -> Iterator[tuple[str, UsageError | No
     if len(arguments) == 1 and os.path.isfile(arguments[0]):
         yield arguments[0], None
         return
-    from mfertool.archive.discovery import discover, expand
 
     if STANDARD_STREAM in arguments:
         yield STANDARD_STREAM, None

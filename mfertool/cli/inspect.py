@@ -7,10 +7,14 @@ from typing import Any
 
 import click
 
+from mfertool import api
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.text import counted, listed
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
+from mfertool.formats.sources import identify
+from mfertool.reports.statistics import add_statistics
+from mfertool.reports.summary import summarize
 
 _KEYS = ("format", "start", "duration", "device", "patient", "channels")
 _LISTED_ANNOTATIONS = 20
@@ -85,24 +89,19 @@ def command(
 def _summary(
     path: Path, stats: bool, conformance: bool, quiet: bool, reading: dict[str, Any]
 ) -> dict[str, Any]:
-    from mfertool import api
-    from mfertool.reports.summary import summarize
 
     recording = api.open(path, **reading)
     summary = summarize(recording)
     if stats:
-        from mfertool.reports.statistics import add_statistics
-
         with terminal.ProgressBar(quiet=quiet) as progress:
             add_statistics(recording, summary, progress)
     if conformance:
-        from mfertool.formats.mfer.conformance import conformance_statement
-
-        if recording.format != "mfer":
+        found = identify(path).format
+        if not (found and found.codec.conformance):
             raise UsageError(
                 "--conformance is for MFER files. Use validate for this one.", path=path
             )
-        summary["conformance"] = conformance_statement(path, reading["encoding"])
+        summary["conformance"] = found.codec.conformance(path, reading["encoding"])
     return summary | {"warnings": recording.warnings, "error": None}
 
 

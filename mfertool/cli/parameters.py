@@ -7,7 +7,8 @@ import click
 
 from mfertool.base.errors import UsageError
 from mfertool.base.text import check_encoding
-from mfertool.formats.targets import TARGETS
+from mfertool.formats.table import TARGETS
+from mfertool.transforms.select import parse_seconds
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(allow_dash=True, readable=False)
@@ -43,7 +44,6 @@ def _checked(
 
 
 def _check_time(value: str) -> None:
-    from mfertool.transforms.select import parse_seconds
 
     parse_seconds(value)
 

@@ -1,16 +1,20 @@
 """mfertool plot"""
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from mfertool import api
+from mfertool.base.errors import DataError
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import opened
+from mfertool.model.leads import LEAD_CODES, LIMB_LEADS, ecg_lead
+from mfertool.model.recording import Recording
 from mfertool.plot.layouts import LAYOUT_NAMES
-
-if TYPE_CHECKING:
-    from mfertool.model.recording import Recording
+from mfertool.transforms import anonymize as anonymizing
+from mfertool.transforms.derive import derive_leads
+from mfertool.transforms.select import select
 
 
 @click.command(
@@ -51,27 +55,25 @@ def command(
     A 12-lead ECG gets a millimetre grid at 25 mm/s and 10 mm/mV, with absent limb leads derived.
     Anything else gets stacked strips.
     """
-    import mfertool
 
     with (
         opened(source, **opening) as recording,
         terminal.ProgressBar(quiet=opening["quiet"]) as progress,
     ):
         if channels and _asks_for_absent_lead(recording, channels):
-            with contextlib.suppress(mfertool.DataError):
-                recording = mfertool.derive_leads(recording)
-        recording = mfertool.select(recording, channels, start, duration)
+            with contextlib.suppress(DataError):
+                recording = derive_leads(recording)
+        recording = select(recording, channels, start, duration)
         if anonymize:
-            recording = mfertool.anonymize(recording)
-        notes = mfertool.save_plot(recording, dest, layout=layout, force=force, progress=progress)
+            recording = anonymizing.anonymize(recording)
+        notes = api.save_plot(recording, dest, layout=layout, force=force, progress=progress)
     if not opening["quiet"]:
         for note in notes:
             terminal.tell("note", note)
         terminal.line(f"Wrote {dest}")
 
 
-def _asks_for_absent_lead(recording: "Recording", channels: tuple[str, ...]) -> bool:
-    from mfertool.model.leads import LEAD_CODES, LIMB_LEADS, ecg_lead
+def _asks_for_absent_lead(recording: Recording, channels: tuple[str, ...]) -> bool:
 
     absent = {LEAD_CODES[lead] for lead in LIMB_LEADS} - {t.first.lead for t in recording.channels}
     return any(ecg_lead(label) in absent for label in channels)

@@ -6,8 +6,12 @@ from pathlib import Path
 
 import click
 
+from mfertool import api
+from mfertool.archive.restoring import count_restore_files, original_name, restore_folder
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.cli import parameters, terminal
+from mfertool.cli.results import Tally
+from mfertool.conversion.options import Result
 
 
 @click.command(
@@ -31,9 +35,6 @@ def command(
     """
     if os.path.isdir(source):
         sys.exit(_restore_folder(Path(source), Path(dest), jobs, as_json, quiet, force))
-    from mfertool import api
-    from mfertool.archive.restoring import original_name
-    from mfertool.conversion.options import Result
 
     try:
         path = (
@@ -54,8 +55,6 @@ def command(
 def _restore_folder(
     source: Path, dest: Path, jobs: int | None, as_json: bool, quiet: bool, force: bool
 ) -> int:
-    from mfertool.archive.restoring import count_restore_files, restore_folder
-    from mfertool.cli.folder_report import Tally
 
     tally, total = Tally(), count_restore_files(source, dest)
     with terminal.ProgressBar(quiet=quiet) as progress:

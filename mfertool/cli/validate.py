@@ -4,17 +4,17 @@ import contextlib
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from mfertool import api
 from mfertool.base.errors import UsageError
 from mfertool.base.text import counted, printable
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
-
-if TYPE_CHECKING:
-    from mfertool.reports.validation import Report
+from mfertool.reports.junit import JUnitReport
+from mfertool.reports.validation import Report, all_rules, check_codes, unreadable
 
 
 @click.command(
@@ -50,8 +50,6 @@ def command(
     **checking: Any,
 ) -> None:
     """Report every finding in MFER, WFDB, EDF and BDF files. Exits 1 if any file is invalid."""
-    from mfertool.reports.junit import JUnitReport
-    from mfertool.reports.validation import check_codes
 
     if list_rules:
         _list_rules(as_json)
@@ -84,9 +82,7 @@ def command(
     sys.exit(status)
 
 
-def _report(name: str, problem: UsageError | None, checking: dict[str, Any]) -> "Report":
-    from mfertool import api
-    from mfertool.reports.validation import unreadable
+def _report(name: str, problem: UsageError | None, checking: dict[str, Any]) -> Report:
 
     if problem:
         return unreadable(name, problem)
@@ -96,7 +92,7 @@ def _report(name: str, problem: UsageError | None, checking: dict[str, Any]) -> 
     return report
 
 
-def _show(report: "Report") -> None:
+def _show(report: Report) -> None:
     verdict = (
         terminal.styled("valid", "ok") if report.valid else terminal.styled("invalid", "error")
     )
@@ -107,7 +103,6 @@ def _show(report: "Report") -> None:
 
 
 def _list_rules(as_json: bool) -> None:
-    from mfertool.reports.validation import all_rules
 
     rows = [(rule.code, rule.severity, rule.clause, rule.summary) for rule in all_rules()]
     if not as_json:

@@ -1,6 +1,12 @@
 """What every reader is given, and the rows that `dump` shows."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
+
+from mfertool.base.findings import Rule
+from mfertool.codec.interleave import Block
+from mfertool.model.channel import Channel
 
 
 class ReadOptions(NamedTuple):
@@ -23,3 +29,37 @@ class DumpRow(NamedTuple):
     value: object
     meaning: str
     file: str | None = None
+
+
+class Strand(NamedTuple):
+    """One channel's share of a `Region`. `first` counts samples from the recording's start."""
+
+    block: Block
+    channel: Channel | None
+    first: int = 0
+    differences: bool = False
+
+
+class Region(NamedTuple):
+    """Bytes of a source file in which the same blocks repeat, as rows of `Extents`."""
+
+    file: Path
+    part: int
+    extents: list[list[int]]
+    strands: list[Strand]
+
+
+class SignalClaim(NamedTuple):
+    file: str
+    gain: float
+    unit: str
+    text: str
+
+
+class Claims(NamedTuple):
+    """What a header says, for an outside reader to confirm. `rule` is for its dissent."""
+
+    rule: Rule
+    rate: float = 0.0
+    signals: Sequence[SignalClaim] = ()
+    has_samples: bool = False

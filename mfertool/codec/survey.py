@@ -1,22 +1,17 @@
 """One pass over the samples, to learn what a target would need to hold them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from mfertool.base.limits import MAX_MISSING_RUNS
 from mfertool.base.numbers import ZERO, common_measure
+from mfertool.base.progress import Progress, no_progress
 from mfertool.model.channel import Channel
 from mfertool.model.samples import Array
 from mfertool.model.track import in_step
-
-Progress = Callable[[str, float], None]
-
-
-def no_progress(stage: str, fraction: float) -> None:
-    """The default for callers that show nothing."""
 
 
 class Survey:

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from mfertool.base.limits import MAX_FRAME_SAMPLES
 from mfertool.base.numbers import ONE, ZERO, common_measure, decimal_text, nearest
 from mfertool.codec.fitting import Room, exact_scaling
 from mfertool.codec.survey import survey
@@ -201,3 +202,10 @@ def _physical(piece: Channel) -> Channel:
 
 def frames_to_cover(tracks: Sequence[Track], interval: Fraction) -> int:
     return max(math.ceil(track.length / (track.rate * interval)) for track in tracks)
+
+
+def has_common_grid(recording: Recording) -> bool:
+    """Whether frames of a bearable size can hold all the channels, each sampled in time."""
+    tracks = recording.channels
+    frame = frame_interval(tracks) * sum(track.rate for track in tracks)
+    return frame <= MAX_FRAME_SAMPLES and not any(track.first.per_metre for track in tracks)

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypedDict
 from mfertool.base.errors import MfertoolError, RefusedError, UsageError
 from mfertool.base.text import check_encoding
 from mfertool.codec.reading import ReadOptions
-from mfertool.formats.targets import Target
+from mfertool.formats.interface import Target
 
 Status = Literal["converted", "skipped", "refused", "failed"]
 
@@ -58,8 +58,10 @@ class Options:
             )
 
     def check_target(self, target: Target) -> None:
-        if self.reversible and target.family == "csv":
-            raise UsageError("--reversible needs an output that can be read back, and CSV is none.")
+        if self.reversible and not target.format.reversible:
+            raise UsageError(
+                f"--reversible needs an output that can be read back, and {target.name} is none."
+            )
 
     @property
     def selects(self) -> bool:

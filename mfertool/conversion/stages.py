@@ -5,16 +5,23 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mfertool.base.errors import DataError, MfertoolError, RefusedError, UsageError
+from mfertool.base.progress import Progress, no_progress
 from mfertool.base.staging import Staging, check_free
 from mfertool.base.text import counted
 from mfertool.codec.fitting import MisfitError
-from mfertool.codec.survey import Progress, no_progress
+from mfertool.codec.reading import ReadOptions
 from mfertool.codec.writing import WriteJob, WriteOptions
 from mfertool.conversion.options import Options, Result
+from mfertool.formats.interface import Target
 from mfertool.formats.sources import identify, open_source
-from mfertool.formats.targets import Target, resolve_destination
+from mfertool.formats.table import resolve_destination
 from mfertool.model.leads import BEAT_CLASS
 from mfertool.model.recording import Recording
+from mfertool.proof.restore_file import add_restore_file
+from mfertool.proof.verification import verify
+from mfertool.transforms.anonymize import anonymize
+from mfertool.transforms.derive import derive_with_notes
+from mfertool.transforms.select import choose_part, select_with_notes
 
 
 @contextlib.contextmanager
@@ -63,8 +70,6 @@ class Conversion:
                 result.notes.append(f"part {number} does not continue the first, and is in {name}")
             self._write(part, name, staging)
         if options.reversible and not staging.discard:
-            from mfertool.proof.restore_file import add_restore_file
-
             name = f"{self.path.stem}.restore"
             add_restore_file(
                 self._source.files[0],
@@ -97,26 +102,18 @@ class Conversion:
     def _transformed(self) -> Recording:
         recording, options, result = self._source, self._options, self.result
         if options.part is not None:
-            from mfertool.transforms.select import choose_part
-
             recording = choose_part(recording, options.part)
         if options.derive:
-            from mfertool.transforms.derive import derive_with_notes
-
             recording, notes, result.warnings, result.lossless = derive_with_notes(
                 recording, rounded=options.round, overwrite=options.replace, leads=options.leads
             )
             result.notes += notes
         if options.selects and recording.segments:
-            from mfertool.transforms.select import select_with_notes
-
             recording, notes = select_with_notes(
                 recording, options.channels, options.start, options.duration
             )
             result.notes += notes
         if options.anonymize:
-            from mfertool.transforms.anonymize import anonymize
-
             recording = anonymize(recording)
         return recording
 
@@ -126,8 +123,6 @@ class Conversion:
         self.result.notes += job.notes
         self.result.lossless = self.result.lossless and job.lossless
         if self._options.verify and not staging.discard:
-            from mfertool.proof.verification import verify
-
             verifier = verify(recording, name, self.target, job)
             self.result.verified = True
             self.result.verifier = self.result.verifier or verifier
@@ -169,8 +164,7 @@ def write_recording(
     with Staging(conversion.path.parent, discard=options.dry_run) as staging:
         conversion.stage(staging)
         staging.check(recording.files, force=options.force)
-        if conversion.target.family == "wfdb":
-            _warn_of_strangers(conversion, staging)
+        _warn_of_strangers(conversion, staging)
         if not options.dry_run:
             staging.commit(conversion.path.name)
     return conversion.result
@@ -178,13 +172,11 @@ def write_recording(
 
 def _warn_of_strangers(conversion: Conversion, staging: Staging) -> None:
     """An annotation file from before would pass for the new record's. It may be someone's work."""
-    from mfertool.formats.wfdb.files import annotators_beside
-
-    for extension in annotators_beside(conversion.path):
-        if (name := f"{conversion.path.stem}.{extension}") not in staging.names:
-            conversion.result.warn(
-                f"{name} is not from this conversion, but would be read as its annotations"
-            )
+    companions = conversion.target.format.codec.companions(conversion.path, ReadOptions())
+    for name in sorted(companions.difference(staging.names)):
+        conversion.result.warn(
+            f"{name} is not from this conversion, but would be read as its annotations"
+        )
 
 
 def convert_file(

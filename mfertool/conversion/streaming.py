@@ -6,23 +6,26 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mfertool.base.errors import UsageError
+from mfertool.base.progress import Progress
 from mfertool.base.staging import Staging
-from mfertool.codec.survey import Progress
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import Conversion, naming
 from mfertool.formats.sources import identify, open_source
+from mfertool.formats.table import TARGETS
 
 
 def convert_to_stream(
     source: Path, stream: BinaryIO, options: Options, progress: Progress
 ) -> Result:
     """CSV flows as it is made. MFER and EDF may take two attempts, so they are finished first."""
-    if options.to not in ("mfer", "edf", "bdf", "csv") or options.reversible:
+    streams = {name: target.format.streams for name, target in TARGETS.items()}
+    if not streams.get(options.to or "") or options.reversible:
+        names = ", ".join(name for name in streams if streams[name])
         raise UsageError(
-            "standard output takes one file: give --to mfer, edf, bdf or csv, and no --reversible."
+            f"standard output takes one file: give --to with one of {names}, and no --reversible."
         )
     recording = open_source(identify(source), options.reading)
-    direct = options.to == "csv" and not options.verify and not options.dry_run
+    direct = streams[options.to or ""] == "flowing" and not options.verify and not options.dry_run
     with naming(source), tempfile.TemporaryDirectory(prefix="mfertool-") as folder:
         if recording.parts and options.part is None:
             count = len(recording.parts) + 1

@@ -1,45 +1,43 @@
-"""Tell a source's format from its content, and open it. Each reader is imported when needed."""
+"""Tell a source's format from its content, and open it."""
 
+import contextlib
 import os
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import NamedTuple
 
-from mfertool.base.errors import DataError, UsageError
+from mfertool.base.errors import DataError, MfertoolError, UsageError
 from mfertool.base.findings import NOT_A_RECORDING, PAST_LIMIT, Finding, Findings
 from mfertool.base.limits import MAX_CHANNELS, fill_excess
 from mfertool.codec.reading import DumpRow, ReadOptions
 from mfertool.codec.storage import SourceFile
+from mfertool.formats.interface import Format
+from mfertool.formats.table import FORMATS
 from mfertool.model.recording import Recording
 
-_MFER_SUFFIXES, _EDF_SUFFIXES = (".mwf", ".mfer", ".mfr"), (".edf", ".bdf")
-_HEAD_BYTES, _COMMENT_BYTES = 4096, 1 << 20
-# Damage with nothing intact behind it.
-_UNSALVAGEABLE = ("not-a-recording", "past-limit", "wfdb-unsafe-path", "mfer-no-waveform")
+_HEAD_BYTES = 4096
+_EXPECTED = tuple(suffix for each in FORMATS for suffix in each.expected)
 
 
 class Source(NamedTuple):
-    """`format` is mfer, wfdb, edf or bdf; None for a file that is no recording."""
+    """`family` is the name that users know it by. Both are None for a file that is no recording."""
 
     path: Path
-    format: str | None
-
-    def module(self, name: str) -> ModuleType:
-        package = "edf" if self.format == "bdf" else self.format
-        return import_module(f"mfertool.formats.{package}.{name}")
+    format: Format | None = None
+    family: str | None = None
 
 
 def named_like_a_recording(name: str) -> bool:
     # The resource forks that macOS leaves on shared disks copy their file's name.
-    return name.lower().endswith((*_MFER_SUFFIXES, *_EDF_SUFFIXES, ".hea")) and name[:2] != "._"
+    return name.lower().endswith(_EXPECTED) and name[:2] != "._"
 
 
 def locate(path: Path) -> Path:
-    """The file that `path` names: itself, or the header of the WFDB record of that name."""
-    if not os.path.isfile(path) and path.name and os.path.isfile(header := f"{path}.hea"):
-        return Path(header)
+    """The file that `path` names: itself, or the record of that name, with its extension."""
+    if not os.path.isfile(path) and path.name:
+        for each in FORMATS:
+            if each.implied_suffix and os.path.isfile(named := f"{path}{each.implied_suffix}"):
+                return Path(named)
     if not os.path.exists(path):
         raise UsageError("no such file or folder. Check the name.", "no such source", path=path)
     return path
@@ -50,27 +48,11 @@ def identify(path: Path) -> Source:
     if path.is_dir():
         raise UsageError("is a folder. Name one recording in it.", path=path)
     file, suffix = SourceFile(path), path.suffix.lower()
-    head = file.peek(0, _HEAD_BYTES)
-    if not head:
-        return Source(path, None)
-    if head[:1] in b"0 \xff":
-        from mfertool.formats.edf.header import variant_of
-
-        if variant := variant_of(head, suffix in _EDF_SUFFIXES):
-            return Source(path, variant.name.lower())
-    if suffix != ".hea" and _is_mfer(file, head):
-        return Source(path, "mfer")
-    from mfertool.formats.wfdb.lines import is_header
-
-    if is_header(file.peek(0, _COMMENT_BYTES) if suffix == ".hea" else head, suffix == ".hea"):
-        return Source(path, "wfdb")
-    return Source(path, "mfer" if suffix == ".hea" and _is_mfer(file, head) else None)
-
-
-def _is_mfer(file: SourceFile, head: bytes) -> bool:
-    from mfertool.formats.mfer.sniff import is_mfer
-
-    return is_mfer(file, head, file.path.suffix.lower() in _MFER_SUFFIXES)
+    if head := file.peek(0, _HEAD_BYTES):
+        for each in sorted(FORMATS, key=lambda each: suffix not in each.expected):
+            if family := each.recognize(file, head):
+                return Source(path, each, family)
+    return Source(path)
 
 
 def _not_a_recording(path: Path, findings: Findings) -> None:
@@ -90,9 +72,9 @@ def scan(
     if source.format is None:
         _not_a_recording(source.path, findings)
         return None, findings
-    reader = source.module("reader")
-    read = getattr(reader, "check_samples", reader.read) if every_sample else reader.read
-    recording: Recording | None = read(source.path, options, findings)
+    codec = source.format.codec
+    read = codec.check_samples if every_sample and codec.check_samples else codec.read
+    recording = read(source.path, options, findings)
     if recording is not None and (excess := _excess(recording)):
         findings.add(PAST_LIMIT, 0, excess)
         return None, findings
@@ -112,7 +94,7 @@ def damage_error(path: Path, finding: Finding, *, salvageable: bool) -> DataErro
     advice = ""
     if salvageable:
         advice = " Get a sound copy, or use convert --salvage for the intact part."
-    elif finding.code not in _UNSALVAGEABLE and finding.code != "mfer-compressed":
+    elif not finding.rule.final:
         advice = " Nothing in it can be read; get a sound copy."
     place = finding.message if finding.rule is NOT_A_RECORDING else finding
     return DataError(f"{place}.{advice} [{finding.code}]", finding.code, path=path)
@@ -135,4 +117,13 @@ def dump_source(
     if source.format is None:
         _not_a_recording(source.path, findings)
     else:
-        yield from source.module("dump").dump(source.path, options, findings, samples)
+        yield from source.format.codec.dump(source.path, options, findings, samples)
+
+
+def member_names(path: Path, options: ReadOptions) -> set[str]:
+    """The files beside this one that are part of its recording, going by its extension."""
+    for each in FORMATS:
+        if path.suffix.lower() in each.expected:
+            with contextlib.suppress(MfertoolError):
+                return each.codec.members(path, options)
+    return set()

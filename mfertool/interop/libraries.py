@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfertool.base.limits import CHUNK_SAMPLES
+from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
 from mfertool.interop.wfdb_tables import remembered_tables
 from mfertool.model.channel import Channel
 from mfertool.model.samples import Array, Samples
@@ -114,7 +115,6 @@ class _WfdbFrames:
 @contextlib.contextmanager
 def read_with_wfdb(header: Path, samples: int, *, averaged: bool) -> Iterator[LibraryReading]:
     """One segment. `averaged` suits only records of one rate, but wfdb needs it for format 61."""
-    from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
 
     with plain_path(header, folder_only=True) as name:
         frames = _WfdbFrames(name.removesuffix(".hea"), samples, averaged)

@@ -1,15 +1,18 @@
 """The 12-lead page: 25 mm/s and 10 mm/mV on a millimetre grid, in page millimetres."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mfertool.model.track import Track
 from mfertool.model.units import unit_factor
 from mfertool.plot.layouts import Layout
 from mfertool.plot.traces import traces
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 PAGE_MM = (297, 210)
 PAGE_SECONDS = 10
@@ -19,7 +22,7 @@ _PULSE_MM = 10
 
 
 def draw_ecg(
-    figure: Figure, leads: Mapping[str, Track], layout: Layout, duration: float
+    figure: "Figure", leads: Mapping[str, Track], layout: Layout, duration: float
 ) -> list[str]:
     """Returns notes on leads that could not be drawn at their column's time."""
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, PAGE_MM[0]), ylim=(0, PAGE_MM[1]))
@@ -57,7 +60,7 @@ def draw_ecg(
     return notes
 
 
-def _grid(axes: Axes) -> None:
+def _grid(axes: "Axes") -> None:
     for spacing, colour, width in ((1, "#f8d5d2", 0.25), (5, "#eb9f9a", 0.5)):
         style = {"colors": colour, "linewidths": width, "zorder": 0}
         axes.vlines(np.arange(_LEFT, _RIGHT + 1, spacing), _BOTTOM, _TOP, **style)  # type: ignore[arg-type]
@@ -65,7 +68,7 @@ def _grid(axes: Axes) -> None:
 
 
 def _lead(
-    axes: Axes,
+    axes: "Axes",
     leads: Mapping[str, Track],
     name: str,
     origin: tuple[float, float],

@@ -3,15 +3,12 @@
 import contextlib
 import datetime as dt
 from pathlib import Path
-
-import matplotlib
-from matplotlib import font_manager
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from mfertool.base.errors import DataError, UsageError
+from mfertool.base.progress import Progress
 from mfertool.base.staging import Staging, check_free
 from mfertool.base.text import listed, printable
-from mfertool.codec.survey import Progress
 from mfertool.model.leads import STANDARD_ECG_CLASS, TWELVE_LEADS, evident_class
 from mfertool.model.recording import Recording
 from mfertool.model.track import Track
@@ -20,6 +17,9 @@ from mfertool.plot.ecg import PAGE_MM, PAGE_SECONDS, draw_ecg
 from mfertool.plot.layouts import ECG_LAYOUTS, LAYOUT_NAMES, STRIPS
 from mfertool.plot.strips import draw_strips
 from mfertool.transforms.derive import derive_leads
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Without dates, the same recording gives the same bytes.
 _METADATA: dict[str, dict[str, str | None]] = {
@@ -43,6 +43,8 @@ class _Fonts:
     """Text from a file is drawn as it is: no markup, and a mark for what no font has."""
 
     def __init__(self) -> None:
+        from matplotlib import font_manager
+
         installed = {font.name for font in font_manager.fontManager.ttflist}
         self.names = ["DejaVu Sans", *[name for name in _JAPANESE_FONTS if name in installed][:1]]
         fonts = (font_manager.get_font(font_manager.findfont(name)) for name in self.names)
@@ -78,6 +80,9 @@ def save_page(
     if layout is None:
         twelve = evident_class(track.name for track in recording.channels) == STANDARD_ECG_CLASS
         layout = "3x4" if twelve and recording.duration <= _LONGEST_ECG_SECONDS else STRIPS
+    import matplotlib
+    from matplotlib.figure import Figure
+
     fonts = _Fonts()
     settings = {
         "font.family": fonts.names,
@@ -104,7 +109,7 @@ def save_page(
     return notes + ["only the first part is drawn; --part chooses another"] * bool(recording.parts)
 
 
-def _ecg_page(figure: Figure, recording: Recording, layout: str, fonts: _Fonts) -> list[str]:
+def _ecg_page(figure: "Figure", recording: Recording, layout: str, fonts: _Fonts) -> list[str]:
     leads = _ecg_leads(recording)
     if not leads:
         found = listed(track.label for track in recording.channels)
@@ -128,7 +133,7 @@ def _ecg_page(figure: Figure, recording: Recording, layout: str, fonts: _Fonts) 
     return notes
 
 
-def _heading(figure: Figure, recording: Recording, fonts: _Fonts) -> None:
+def _heading(figure: "Figure", recording: Recording, fonts: _Fonts) -> None:
     patient, start = recording.patient, recording.start
     known = {
         "ID {}": patient.id,

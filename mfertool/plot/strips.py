@@ -1,16 +1,18 @@
 """Any recording as stacked strips, with units, gaps and annotations."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
+from mfertool.base.progress import Progress
 from mfertool.base.text import counted
-from mfertool.codec.survey import Progress
 from mfertool.model.recording import Recording
 from mfertool.plot.traces import Trace, traces
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MAX_STRIPS = 32
 _LABELLED_ANNOTATIONS = 40
@@ -19,8 +21,10 @@ _INK, _BAND, _MARK = "#14365c", "#5f8cbd", "#b4431e"
 
 
 def draw_strips(
-    figure: Figure, recording: Recording, drawable: Callable[[str], str], progress: Progress
+    figure: "Figure", recording: Recording, drawable: Callable[[str], str], progress: Progress
 ) -> list[str]:
+    from matplotlib.ticker import MaxNLocator
+
     tracks, duration = recording.channels[:MAX_STRIPS], float(recording.duration)
     rows = figure.subplots(len(tracks), 1, sharex=True, squeeze=False)[:, 0]
     figure.subplots_adjust(left=0.125, right=0.97, top=0.86, bottom=0.08, hspace=0.14)
@@ -45,7 +49,7 @@ def draw_strips(
     return notes
 
 
-def _strip(axes: Axes, trace: Trace, duration: float, half_interval: float) -> None:
+def _strip(axes: "Axes", trace: Trace, duration: float, half_interval: float) -> None:
     low, high = (np.clip(values, -1e300, 1e300) for values in (trace.low, trace.high))
     if trace.envelope:
         axes.fill_between(trace.times, low, high, color=_BAND, lw=0.4, step="mid")
@@ -64,7 +68,9 @@ def _strip(axes: Axes, trace: Trace, duration: float, half_interval: float) -> N
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _time_axis(axes: Axes, duration: float, per_metre: bool) -> None:
+def _time_axis(axes: "Axes", duration: float, per_metre: bool) -> None:
+    from matplotlib.ticker import FuncFormatter, MultipleLocator
+
     if per_metre or duration <= 120:
         axes.set_xlabel(
             "Distance (m)" if per_metre else "Time (s); grey where samples are missing", size=8
@@ -81,7 +87,7 @@ def _time_axis(axes: Axes, duration: float, per_metre: bool) -> None:
 
 
 def _annotations(
-    rows: list[Axes], recording: Recording, duration: float, drawable: Callable[[str], str]
+    rows: list["Axes"], recording: Recording, duration: float, drawable: Callable[[str], str]
 ) -> list[str]:
     shown = [a for a in recording.annotations if a.time is not None and 0 <= a.time <= duration]
     top = rows[0].get_xaxis_transform()

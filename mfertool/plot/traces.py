@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.codec.survey import Progress, no_progress
+from mfertool.base.progress import Progress, no_progress
 from mfertool.model.samples import Array
 from mfertool.model.track import Track, in_step
 

@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 
 from mfertool.base.numbers import HALF, ONE, ZERO, short_text
+from mfertool.base.progress import Progress, no_progress
 from mfertool.base.text import counted
-from mfertool.codec.survey import Progress, no_progress
 from mfertool.codec.writing import CALIBRATION_TOLERANCE
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Recording

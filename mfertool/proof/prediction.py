@@ -5,73 +5,59 @@ It is plain JSON data, so a restore never depends on how a later release parses 
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mfertool.base.numbers import nearest
 from mfertool.codec import carry
 from mfertool.codec.interleave import Block, Reader, interleaved_bytes
+from mfertool.codec.reading import Region
 from mfertool.codec.storage import Extents, strided_rows
-from mfertool.formats.mfer.reader import PlacedRun
-from mfertool.formats.mfer.tags import DATA_TYPES, DIFFERENCE_TYPE
 from mfertool.model.recording import Recording
 from mfertool.model.samples import Array
 from mfertool.model.track import Track
 
-_TYPES = {np.dtype(order + code).str for code, _ in DATA_TYPES for order in "<>"}
+_TYPES = {
+    np.dtype(o + c).str for c in ("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8") for o in "<>"
+}
 
 
 def plan_regions(
-    runs: Sequence[PlacedRun], outputs: Sequence[Recording]
+    regions: Iterable[Region], outputs: Sequence[Recording]
 ) -> Iterator[dict[str, Any]]:
-    """One region for each stretch of the source in which the same blocks repeat."""
+    """The recipe of each region: which channel of the outputs each of its blocks comes from."""
     numbers: list[dict[object, list[int]]] = [{} for _ in outputs]
     for table, output in zip(numbers, outputs, strict=True):
         for number, track in enumerate(output.channels):
             table.setdefault((track.first.lead or track.label, track.rate), []).append(number)
-    for run, part, start, _ in runs:
+    for _, part, extents, strands in regions:
         seen: Counter[object] = Counter()
-        sources: list[int | None] = []
-        for template in run.layout.templates:
-            key = (template.lead or template.label, template.rate)
+        blocks = []
+        for block, channel, first, differences in strands:
+            assert channel is not None
+            key = (channel.lead or channel.label, channel.rate)
             alike = numbers[part].get(key, [])
-            sources.append(alike[seen[key]] if seen[key] < len(alike) else None)
+            source = alike[seen[key]] if seen[key] < len(alike) else None
             seen[key] += 1
-        rows = run.extents.rows()
-        for phase in run.phases:
-            blocks = []
-            for index in phase.channels:
-                block, channel, source = (
-                    run.layout.blocks[index],
-                    run.layout.templates[index],
-                    sources[index],
-                )
-                if source is not None:
-                    channel = channel.in_unit(outputs[part].channels[source].unit)
-                usable = channel.missing is not None and abs(channel.missing) < float("inf")
-                blocks.append(
-                    {
-                        "type": block.dtype.str,
-                        "samples": block.samples,
-                        "channel": source,
-                        "first": nearest(start * channel.rate)
-                        + phase.first_sequence * block.samples,
-                        "step": str(channel.step),
-                        "baseline": str(channel.baseline),
-                        "missing": channel.missing if usable else None,
-                        "differences": run.layout.shape.specs[index].data_type == DIFFERENCE_TYPE,
-                    }
-                )
-            own = (
-                rows
-                if run.geometry.regular
-                else [[rows[0][0] + phase.offset, phase.size, phase.size, 1]]
+            if source is not None:
+                channel = channel.in_unit(outputs[part].channels[source].unit)
+            usable = channel.missing is not None and abs(channel.missing) < float("inf")
+            blocks.append(
+                {
+                    "type": block.dtype.str,
+                    "samples": block.samples,
+                    "channel": source,
+                    "first": first,
+                    "step": str(channel.step),
+                    "baseline": str(channel.baseline),
+                    "missing": channel.missing if usable else None,
+                    "differences": differences,
+                }
             )
-            yield {"recording": part, "extents": own, "blocks": blocks}
+        yield {"recording": part, "extents": extents, "blocks": blocks}
 
 
 def _whole(value: Any, low: int, high: int) -> int:

@@ -12,13 +12,11 @@ from typing import Any
 import numpy as np
 
 from mfertool.base.errors import DataError
-from mfertool.base.findings import Findings
 from mfertool.base.limits import MAX_RECIPE_BYTES
+from mfertool.base.progress import Progress, no_progress
 from mfertool.base.staging import Staging
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
-from mfertool.codec.survey import Progress, no_progress
-from mfertool.formats.mfer.reader import read_with_runs
 from mfertool.formats.sources import identify, open_source
 from mfertool.model.recording import Recording
 from mfertool.proof.digests import Digest, digest
@@ -46,7 +44,9 @@ def add_restore_file(
 ) -> None:
     """Write the restore file beside the staged outputs, and prove that it rebuilds the source."""
     file, outputs = SourceFile(source), _open_outputs(staging.root, recordings)
-    regions = list(plan_regions(read_with_runs(source, options, Findings())[1], outputs))
+    found = identify(source).format
+    locate = found.codec.regions if found else None
+    regions = list(plan_regions(locate(source, options) if locate else (), outputs))
     recipe = {
         "source": digest(source, source.name),
         "outputs": [digest(staging.path(output), output) for output in staging.names],

@@ -8,8 +8,8 @@ from mfertool.base.errors import DataError, MfertoolError
 from mfertool.base.numbers import ZERO
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.writing import Sheet, WriteJob
+from mfertool.formats.interface import Target
 from mfertool.formats.sources import Source, open_source
-from mfertool.formats.targets import Target
 from mfertool.formats.wfdb.comments import read_comments
 from mfertool.interop import libraries
 from mfertool.interop.csv_judge import csv_difference
@@ -34,18 +34,22 @@ def _failure(reader: str, what: object) -> DataError:
 def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> str:
     """Raise DataError unless the staged output holds `recording`. Returns the reader's name."""
     path, own = job.staging.path(name), f"mfertool {__version__}"
-    if target.family == "mfer":
+    if target.output.family == "mfer":
         job.unreadable_because = "neither wfdb nor pyedflib reads MFER"
     reader = own
     try:
-        if target.family == "csv":
+        if target.output.family == "csv":
             reader = "Python's csv module"
             if problem := csv_difference(recording, path, clock=job.options.time == "clock"):
                 raise _failure(reader, problem)
             return reader
         notes_seen = 0
         if not job.unreadable_because:
-            reader = libraries.wfdb_name() if target.family == "wfdb" else libraries.pyedflib_name()
+            reader = (
+                libraries.wfdb_name()
+                if target.output.family == "wfdb"
+                else libraries.pyedflib_name()
+            )
             for sheet in job.sheets:
                 notes_seen = _check_sheet(recording, sheet, sheet.name == name, target, job, reader)
             if len(job.sheets) > 1 or job.sheets[0].name != name:
@@ -53,7 +57,7 @@ def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> st
         judge, reader = reader, own
         compares = job.unreadable_because or _beyond_libraries(recording, target, job)
         if compares or notes_seen < len(recording.annotations):
-            found = open_source(Source(path, target.family), ReadOptions())
+            found = open_source(Source(path, target.format), ReadOptions())
             if compares:
                 _settle(_compare_as_written(recording, found, job), own)
             _check_annotations(recording, found, own)
@@ -70,7 +74,7 @@ def _beyond_libraries(recording: Recording, target: Target, job: WriteJob) -> bo
     """They judge the stored samples, but not where segments lie, nor what carried text says."""
     if len(recording.segments) > 1 or recording.segments[0].start:
         return True
-    marked = target.family != "wfdb"  # EDF's missing samples are so only by annotation
+    marked = target.output.family != "wfdb"  # EDF's missing samples are so only by annotation
     signals = (signal for sheet in job.sheets for signal in sheet.signals)
     return any(s.slack or (marked and s.stored.missing is not None) for s in signals)
 
@@ -104,10 +108,10 @@ def _open_sheet(
     sheet: Sheet, target: Target, job: WriteJob
 ) -> AbstractContextManager[libraries.LibraryReading]:
     path = job.staging.path(sheet.name)
-    if target.family != "wfdb":
+    if target.output.family != "wfdb":
         return libraries.read_with_pyedflib(path)
     samples = sum(signal.stored.length for signal in sheet.signals)
-    return libraries.read_with_wfdb(path, samples, averaged=target.widths == (61,))
+    return libraries.read_with_wfdb(path, samples, averaged=target.output.widths == (61,))
 
 
 def _check_sheet(
@@ -126,7 +130,9 @@ def _check_sheet(
                 channel,
                 # A unit that the format cannot spell was written as its nearest ASCII.
                 unit=channel.unit if unit_factor(channel.unit, source.unit) else source.unit,
-                missing=channel.missing if target.family == "wfdb" else signal.stored.missing,
+                missing=channel.missing
+                if target.output.family == "wfdb"
+                else signal.stored.missing,
                 rate=channel.rate if job.lossless else source.rate,
                 per_metre=source.per_metre,
             )
@@ -136,7 +142,9 @@ def _check_sheet(
         compare_tracks(pairs, tolerances, result, job.progress)
     if has_start and (wanted := recording.start) is not None:
         compare_starts(
-            wanted if target.family == "wfdb" else wanted.replace(microsecond=0), start, result
+            wanted if target.output.family == "wfdb" else wanted.replace(microsecond=0),
+            start,
+            result,
         )
     _settle(result, reader)
     return len(read_comments(comments)[1])

@@ -3,16 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mfertool.base.errors import RefusedError
-from mfertool.base.limits import MAX_FRAME_SAMPLES
-from mfertool.codec.fitting import exact_scaling
-from mfertool.codec.survey import Progress, Survey, survey
+from mfertool.base.progress import Progress
+from mfertool.codec.survey import Survey, survey
 from mfertool.codec.timeline import frame_interval, frames_to_cover
-from mfertool.codec.writing import CALIBRATION_TOLERANCE
-from mfertool.formats.edf.calibration import calibrate
-from mfertool.formats.edf.header import BDF, EDF
-from mfertool.formats.targets import TARGETS, Target
-from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
+from mfertool.formats.interface import Target
+from mfertool.formats.table import TARGETS
 from mfertool.model.channel import Channel, end_to_end
 from mfertool.model.recording import Recording
 from mfertool.model.track import Track
@@ -74,20 +69,5 @@ def _count_filler(
 
 
 def _holds(target: Target, recording: Recording, pairs: list[tuple[Channel, Survey]]) -> bool:
-    if target.family in ("mfer", "csv"):
-        return True
-    tracks = recording.channels
-    frame = frame_interval(tracks) * sum(track.rate for track in tracks)
-    if frame > MAX_FRAME_SAMPLES or any(track.first.per_metre for track in tracks):
-        return False
-    if target.family == "wfdb":
-        rooms = (SIGNAL_FORMATS[number].room for number in target.widths)
-        return any(all(exact_scaling(c, found, room) for c, found in pairs) for room in rooms)
-    variant = EDF if target.family == "edf" else BDF
-    try:
-        return all(
-            calibrate(c, found, variant, lossy=False).error <= CALIBRATION_TOLERANCE
-            for c, found in pairs
-        )
-    except RefusedError:
-        return False
+    holds = target.format.codec.holds
+    return holds is None or holds(recording, pairs, target.output)

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 
 from mfertool.base import findings as general
@@ -10,6 +9,8 @@ from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.findings import Finding, Rule, rules_in
 from mfertool.codec.reading import ReadOptions
 from mfertool.formats.sources import identify, locate, scan
+from mfertool.formats.table import FORMATS
+from mfertool.interop.verdicts import ask_judge
 
 
 @dataclass
@@ -25,8 +26,7 @@ class Report:
 
 
 def all_rules() -> list[Rule]:
-    modules = [import_module(f"mfertool.formats.{name}.rules") for name in ("mfer", "wfdb", "edf")]
-    return [rule for module in (general, *modules) for rule in rules_in(vars(module).values())]
+    return [*rules_in(general), *(rule for each in FORMATS for rule in each.codec.rules)]
 
 
 def check_codes(codes: Collection[str]) -> None:
@@ -48,14 +48,12 @@ def validate_file(
     try:
         source = identify(path)
         recording, findings = scan(source, options, every_sample=True)
-        if recording is not None and findings.blocked is None and source.format != "mfer":
-            from mfertool.interop.verdicts import ask_pyedflib, ask_wfdb
-
-            (ask_wfdb if source.format == "wfdb" else ask_pyedflib)(path, recording, findings)
+        if recording is not None and findings.blocked is None and source.format:
+            ask_judge(source.format, path, recording, findings)
     except MfertoolError as error:
         return unreadable(str(path), error)
     # A file that is no recording is never valid, whatever is ignored.
     kept = [f for f in findings.items if f.code not in ignore or f.rule is general.NOT_A_RECORDING]
     kept.sort(key=lambda finding: (finding.file or "", finding.offset or 0))
     failing = ("error", "warning") if strict else ("error",)
-    return Report(str(path), source.format, all(f.severity not in failing for f in kept), kept)
+    return Report(str(path), source.family, all(f.severity not in failing for f in kept), kept)

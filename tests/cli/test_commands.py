@@ -8,7 +8,7 @@ import pytest
 
 import mfertool
 from mfertool.cli.main import COMMANDS
-from mfertool.formats.targets import TARGETS
+from mfertool.formats.table import TARGETS
 from tests.helpers import (
     COMMAND,
     CORPUS,

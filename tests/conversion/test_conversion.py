@@ -15,7 +15,7 @@ import wfdb
 import mfertool
 from mfertool.codec.fitting import Fitted
 from mfertool.formats.edf.annotations import TalWriter
-from mfertool.formats.targets import Target
+from mfertool.formats.interface import Target
 from mfertool.interop.wfdb_tables import remembered_tables
 from tests.helpers import (
     COMMAND,

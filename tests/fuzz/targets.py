@@ -15,6 +15,7 @@ from mfertool.conversion.options import Options
 from mfertool.conversion.stages import write_recording
 from mfertool.formats.mfer.conformance import conformance_statement
 from mfertool.formats.sources import Source, dump_source, identify, scan
+from mfertool.formats.table import target_named
 from mfertool.proof.restore_file import RestoreFile
 from mfertool.reports.statistics import add_statistics
 from mfertool.reports.summary import summarize
@@ -31,7 +32,7 @@ def fixture(name):
 def exercise(path, source_format, data):
     """Do all that the commands do with a file, but let the input choose one of the writers."""
     identify(path)
-    source, choice = Source(path, source_format), zlib.crc32(data)
+    source, choice = Source(path, target_named(source_format).format), zlib.crc32(data)
     for _ in dump_source(source, ReadOptions(), Findings(), 2):
         pass
     recording, findings = scan(source, ReadOptions(), every_sample=True)
@@ -97,7 +98,7 @@ def restore(data, folder):
 
 def manifest(data, folder):
     (path := folder / "manifest.jsonl").write_bytes(data)
-    with contextlib.closing(Ledger("edf")) as ledger:
+    with contextlib.closing(Ledger(target_named("edf"))) as ledger:
         for row in read_rows(path):
             ledger.put_row(row)
             ledger.claim(row["name"] or "x", row["source_path"])

@@ -15,6 +15,7 @@ from mfertool.codec.pipeline import pipe
 from mfertool.codec.stretches import Stretches
 from mfertool.codec.timeline import frame_interval, keeps_gaps, snap_annotations
 from mfertool.codec.writing import WriteJob, no_common_grid
+from mfertool.formats.interface import Output
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Patient, Recording
 from mfertool.model.samples import Array
@@ -42,7 +43,7 @@ def rows_of(recording: Recording, job: WriteJob) -> Stretches:
     return Stretches(spans, grain, grain)
 
 
-def write(recording: Recording, name: str, job: WriteJob) -> None:
+def write(recording: Recording, name: str, job: WriteJob, output: Output) -> None:
     tracks, stretches = recording.channels, rows_of(recording, job)
     per_grain = [int(track.rate * stretches.unit) for track in tracks]
     if sum(per_grain) > MAX_FRAME_SAMPLES or math.lcm(*per_grain) * _CHUNK_CELLS >= 2**62:

@@ -1,7 +1,7 @@
 """Find four limits of eight characters that state a channel's calibration, exactly if any do."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,8 +12,12 @@ from mfertool.base.errors import RefusedError
 from mfertool.base.numbers import ZERO, rounded_text
 from mfertool.codec.fitting import MisfitError, Room, Scaling, apply_scaling, choose_scaling
 from mfertool.codec.survey import Survey
-from mfertool.formats.edf.header import Variant
+from mfertool.codec.timeline import has_common_grid
+from mfertool.codec.writing import CALIBRATION_TOLERANCE
+from mfertool.formats.edf.header import VARIANTS, Variant
+from mfertool.formats.interface import Output
 from mfertool.model.channel import Channel
+from mfertool.model.recording import Recording
 from mfertool.model.units import other_prefixes, unit_factor
 
 _CANDIDATES = 2048
@@ -178,3 +182,14 @@ def calibrate(
     room = room._replace(low=first + reserve, high=last, missing=first if reserve else None)
     stored = apply_scaling(channel, room, scaling)
     return Calibrated(stored, scale.unit, (*physical, str(first), str(last)), error)
+
+
+def holds(recording: Recording, pairs: Sequence[tuple[Channel, Survey]], output: Output) -> bool:
+    try:
+        return has_common_grid(recording) and all(
+            calibrate(channel, found, VARIANTS[output.family], lossy=False).error
+            <= CALIBRATION_TOLERANCE
+            for channel, found in pairs
+        )
+    except RefusedError:
+        return False

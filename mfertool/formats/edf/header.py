@@ -11,6 +11,7 @@ from mfertool.base.numbers import parse_decimal
 from mfertool.base.text import decode_undeclared, guess_message
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf import rules
+from mfertool.formats.edf.sniff import BDF_VERSION
 
 BLOCK_BYTES = 256
 MAX_RECORD_BYTES = 61440
@@ -57,7 +58,8 @@ class Variant(NamedTuple):
         return f"{self.name} Annotations"
 
 
-EDF, BDF = Variant("EDF", b"0       ", 2), Variant("BDF", b"\xffBIOSEMI", 3)
+EDF, BDF = Variant("EDF", b"0       ", 2), Variant("BDF", BDF_VERSION, 3)
+VARIANTS = {"edf": EDF, "bdf": BDF}
 
 
 class Field(NamedTuple):
@@ -109,15 +111,6 @@ class Header:
         return [
             n for n, label in enumerate(labels) if is_annotation_label(label) and self.counts[n]
         ]
-
-
-def variant_of(head: bytes, named_so: bool) -> Variant | None:
-    """Which of the two a file that begins with `head` is, if either."""
-    if head.startswith(BDF.version):
-        return BDF
-    if head[:8].strip(b" \0") != b"0" or len(head) < 8:
-        return None
-    return EDF if named_so or head[252:256].strip(b" \0").isdigit() else None
 
 
 def _whole(field: Field, least: int) -> int:

@@ -16,13 +16,20 @@ from mfertool.base.numbers import ONE, ZERO, common_measure
 from mfertool.codec import carry
 from mfertool.codec.interleave import Block, Interleaved
 from mfertool.codec.packing import INT24, Unpacked
-from mfertool.codec.reading import ReadOptions
+from mfertool.codec.reading import Claims, ReadOptions
 from mfertool.codec.storage import Bytes, SourceFile
 from mfertool.codec.survey import survey
 from mfertool.codec.timeline import drift_annotation, tidy
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.annotations import Found, read_annotations
-from mfertool.formats.edf.header import EDF, Header, is_annotation_label, parse_header
+from mfertool.formats.edf.header import (
+    EDF,
+    EDFLIB_FIRST_YEAR,
+    EDFLIB_SIGNALS,
+    Header,
+    is_annotation_label,
+    parse_header,
+)
 from mfertool.formats.edf.identification import read_identification
 from mfertool.formats.edf.signals import native_channel, stated_text
 from mfertool.formats.edf.timekeeping import Break, Timekeeping
@@ -224,3 +231,11 @@ def check_samples(path: Path, options: ReadOptions, findings: Findings) -> Recor
                 rules.SAMPLE_RANGE, header.signals[number]["digital_minimum"].offset, message
             )
     return recording
+
+
+def claims(path: Path, recording: Recording, findings: Findings) -> Claims | None:
+    """Beyond its limits, pyedflib's refusal says nothing about the file. A wrong size it prints."""
+    start, discontinuous = recording.start, SourceFile(path).peek(195, 2) == b"+D"
+    early = isinstance(start, dt.datetime) and start.year < EDFLIB_FIRST_YEAR
+    beyond = discontinuous or early or len(recording.channels) >= EDFLIB_SIGNALS
+    return None if beyond or findings.counts[rules.TRAILING_DATA.code] else Claims(rules.LIBRARY)

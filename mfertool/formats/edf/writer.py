@@ -31,18 +31,20 @@ from mfertool.formats.edf.header import (
     EDFLIB_FIRST_YEAR,
     EDFLIB_SIGNALS,
     MAX_RECORD_BYTES,
+    VARIANTS,
     Variant,
     encode_header,
 )
 from mfertool.formats.edf.records import MAX_RECORDS, Demand, choose_record
+from mfertool.formats.interface import Output
 from mfertool.model.channel import Channel
 from mfertool.model.events import SYMBOL_MEANINGS
 from mfertool.model.recording import Patient, Recording
 from mfertool.model.samples import Array
 
 
-def write(recording: Recording, name: str, job: WriteJob, variant: Variant) -> None:
-    _Writer(recording, job, variant).write(name)
+def write(recording: Recording, name: str, job: WriteJob, output: Output) -> None:
+    _Writer(recording, job, VARIANTS[output.family]).write(name)
 
 
 class _Writer:

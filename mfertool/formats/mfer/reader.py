@@ -17,7 +17,6 @@ from mfertool.formats.mfer.frames import Run
 from mfertool.formats.mfer.parser import Parser
 from mfertool.formats.mfer.patients import read_patient
 from mfertool.formats.mfer.tags import Tag
-from mfertool.model.channel import Channel
 from mfertool.model.leads import BEAT_CLASS, WAVEFORM_CLASSES
 from mfertool.model.recording import Annotation, OpaqueElement, Recording
 
@@ -28,7 +27,6 @@ class PlacedRun(NamedTuple):
     run: Run
     part: int
     start: Fraction
-    channels: dict[int, Channel]
 
 
 @dataclass(eq=False, repr=False)
@@ -38,7 +36,7 @@ class _Part:
     waveform_class: int
     lane: Lane = field(default_factory=Lane)
     end: Fraction = ZERO
-    runs: list[tuple[Run, Fraction, dict[int, Channel]]] = field(default_factory=list)
+    runs: list[tuple[Run, Fraction]] = field(default_factory=list)
 
 
 def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
@@ -63,9 +61,9 @@ def read_with_runs(
         findings.add(rules.NEGATIVE_POINTER, min(r.offset for r in parser.sequencer.runs), message)
     recordings = [r.with_origin_at(shift) for r in _recordings(parser, parts, findings)]
     placed = [
-        PlacedRun(run, number, start - shift, channels)
+        PlacedRun(run, number, start - shift)
         for number, part in enumerate(parts)
-        for run, start, channels in part.runs
+        for run, start in part.runs
     ]
     return replace(recordings[0], parts=tuple(recordings[1:])), placed
 
@@ -95,7 +93,7 @@ def _sort_into_parts(parser: Parser, findings: Findings) -> list[_Part]:
             message = f"a gap of {short_text(start - part.end)} s lies before this frame"
             findings.add(rules.GAP, run.offset, message)
         part.end = max(part.end, part.lane.segments[-1].end)
-        part.runs.append((run, start, numbered))
+        part.runs.append((run, start))
     parts.sort(key=lambda part: (part.waveform_class == BEAT_CLASS, part.runs[0][0].offset))
     for part in parts[1:]:
         name = WAVEFORM_CLASSES.get(part.waveform_class, f"class {part.waveform_class}")
@@ -108,7 +106,7 @@ def _recordings(parser: Parser, parts: list[_Part], findings: Findings) -> list[
     metadata = carry.Metadata()
     lists: list[list[tuple[int, Annotation]]] = [[] for _ in parts]
     for part, own in zip(parts, lists, strict=True):
-        for pair in (pair for run, _, _ in part.runs for pair in run.annotations):
+        for pair in (pair for run, _ in part.runs for pair in run.annotations):
             offset, annotation = pair
             if annotation.kind == "note" and annotation.time is None:
                 if not metadata.take(annotation.text):

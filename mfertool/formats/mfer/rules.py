@@ -31,7 +31,7 @@ NO_PREAMBLE = _rule("no-preamble", "note", _SILENT, "1, 5.2.3 a",
 PREAMBLE = _rule("preamble", "warning", _SILENT, "1, 5.2.3 a",
     "The preamble is not first in the file, or does not begin with 'MFR '")
 NO_WAVEFORM = _rule("no-waveform", "error", _BLOCKS, "1, 5.1.3 c",
-    "The file holds no samples")
+    "The file holds no samples")._replace(final=True)
 
 BAD_DEFINITION = _rule("bad-definition", "error", _BLOCKS, "1, 5.1",
     "A definition that the samples depend on has an impossible length or value")
@@ -40,7 +40,7 @@ VALUE_LENGTH = _rule("value-length", "warning", _WARNS, "1, 4.2.4",
 VALUE_RANGE = _rule("value-range", "warning", _WARNS, "1, 4.2.4",
     "A value is outside the range or code table of its tag")
 COMPRESSED = _rule("compressed", "error", _BLOCKS, "1, 5.2.1 d",
-    "The content is compressed by a method that no text defines")
+    "The content is compressed by a method that no text defines")._replace(final=True)
 UNKNOWN_CODE = _rule("unknown-code", "note", _SILENT, "1, 5.1.3",
     "A waveform class, lead or annotation code is in no known table; it is kept")
 DEFAULT_RESOLUTION = _rule("default-resolution", "note", _WARNS, "1, 5.1.1 b",

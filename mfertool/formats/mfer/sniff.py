@@ -12,9 +12,14 @@ _TELLING = frozenset(
     (Tag.BLE, Tag.BLK, Tag.CHN, Tag.SEQ, Tag.DTP, Tag.IVL, Tag.SEN, Tag.TIM, Tag.PNT)
 )
 _LOOK_AHEAD = 256
+SUFFIXES = (".mwf", ".mfer", ".mfr")
 
 
-def is_mfer(file: SourceFile, head: bytes, named_so: bool) -> bool:
+def recognize(file: SourceFile, head: bytes) -> str | None:
+    return "mfer" if _is_mfer(file, head, file.path.suffix.lower() in SUFFIXES) else None
+
+
+def _is_mfer(file: SourceFile, head: bytes, named_so: bool) -> bool:
     if head[:1] == b"@" and head[2:6].upper().startswith((b"MFR", b"MFER", b"MWF")):
         return head[1] == 32 or named_so or not head[:64].isascii() or b"\0" in head
     findings = Findings()

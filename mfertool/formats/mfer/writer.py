@@ -16,6 +16,7 @@ from mfertool.codec.interleave import interleaved_bytes, sequence_size
 from mfertool.codec.pipeline import pipe
 from mfertool.codec.survey import Survey, survey
 from mfertool.codec.writing import WriteJob
+from mfertool.formats.interface import Output
 from mfertool.formats.mfer import charsets
 from mfertool.formats.mfer.annotations import MAX_TEXT_BYTES, MAX_TICKS, annotation_values
 from mfertool.formats.mfer.channels import ChannelSpec, rate_of
@@ -38,7 +39,7 @@ _ONE_SEQUENCE_SAMPLES = 1 << 20
 _STALE_TAGS = (Tag.SIG, Tag.MAP)
 
 
-def write(recording: Recording, name: str, job: WriteJob) -> None:
+def write(recording: Recording, name: str, job: WriteJob, output: Output) -> None:
     with job.staging.create(name) as file:
         _Writer(recording, job, file).write()
 

@@ -1,1 +1,60 @@
-"""WFDB records: headers, signal files and annotation files."""
+"""WFDB records: a header, its signal files and segments, and annotation files beside it.
+
+Others use `FORMAT`, and `in_memory` for the wfdb package's own objects.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from mfertool.base.findings import rules_in
+from mfertool.formats.interface import Codec, Format, NameRule, Output
+from mfertool.formats.wfdb import lines
+from mfertool.model.recording import Recording
+
+_NUMBERS = (8, 16, 24, 32, 61, 80, 160, 212, 310, 311, 508, 516, 524)
+
+
+def _load() -> Codec:
+    from mfertool.formats.wfdb import dump, files, reader, rules, writer
+
+    return Codec(
+        read=reader.read,
+        dump=dump.dump,
+        write=writer.write,
+        rules=rules_in(rules),
+        check_samples=reader.check_samples,
+        holds=writer.holds,
+        members=files.member_names,
+        companions=files.companion_names,
+        claims=reader.claims,
+    )
+
+
+class InMemory(NamedTuple):
+    record_fields: Callable[[Recording, str], dict[str, Any]]
+    read_record: Callable[[Any], Recording]
+
+
+def in_memory() -> InMemory:
+    from mfertool.formats.wfdb import objects
+
+    return InMemory(objects.record_fields, objects.read_record)
+
+
+FORMAT = Format(
+    outputs={
+        "wfdb": Output("wfdb", ".hea", (16, 24, 32)),
+        **{f"wfdb-{number}": Output("wfdb", ".hea", (number,)) for number in _NUMBERS},
+        "wfdb-flac": Output("wfdb", ".hea", (516, 524)),
+    },
+    extensions={".hea": "wfdb", "": "wfdb"},
+    expected=(".hea",),
+    recognize=lines.recognize,
+    load=_load,
+    implied_suffix=".hea",
+    names=NameRule(
+        "A-Za-z0-9_-", 50, "A WFDB record name takes 1 to 50 ASCII letters, digits, _ and -"
+    ),
+    further_files=r"layout|(seg|sig)\d+",
+    judge="wfdb",
+)

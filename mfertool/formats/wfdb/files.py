@@ -11,6 +11,7 @@ from pathlib import Path, PureWindowsPath
 from mfertool.base.errors import MfertoolError
 from mfertool.base.findings import FaultError, Findings
 from mfertool.codec.carry import ANNOTATOR_PATTERN
+from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.annotation_file import read_entries
@@ -92,14 +93,18 @@ def annotators_beside(header: Path) -> list[str]:
     return sorted(listing.get(header.stem, ()), key=lambda name: (name != "atr", name))
 
 
-def member_names(path: Path) -> set[str]:
+def companion_names(path: Path, options: ReadOptions) -> set[str]:
+    return {f"{path.stem}.{extension}" for extension in annotators_beside(path)}
+
+
+def member_names(path: Path, options: ReadOptions) -> set[str]:
     """The names of the files beside a header that it makes part of its record."""
     header = parse_header(path, None, Findings(), named=True)
     # Headers that name each other must not hide each other, so only a true segment counts.
     names = {s.file for s in header.signals if not s.file.lower().endswith(".hea")} - {NO_FILE}
     for name in {segment.name for segment in header.segments} - {NO_FILE}:
         with contextlib.suppress(MfertoolError, FaultError):
-            member = member_path(header, f"{name}.hea", 0, allow_outside=False)
+            member = member_path(header, f"{name}.hea", 0, allow_outside=options.allow_outside)
             if not parse_header(member, None, Findings(), named=False).multi_segment:
                 names.add(f"{name}.hea")
     for extension in annotators_beside(path):

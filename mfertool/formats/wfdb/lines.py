@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mfertool.base.text import decode_undeclared, try_decode
+from mfertool.codec.storage import SourceFile
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -17,6 +18,7 @@ _MARKS = {
 _GUESSES = {"Shift_JIS": "cp932", "Latin-1": "latin-1"}
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n|\Z)")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_COMMENT_BYTES = 1 << 20
 _PADDING = " \t\0\x1a\ufeff\u00a0\u3000"
 _RECORD_LINE = re.compile(r"[^\s#\x00-\x1f]+\s+\d+(\s+[+.\d][^\x00-\x08\x0e-\x1f]*)?\s*")
 
@@ -69,7 +71,14 @@ def decode_header(raw: bytes, encoding: str | None) -> HeaderText:
     return HeaderText(text, _GUESSES.get(guess or "", encoding or "utf-8"), 0, guess)
 
 
-def is_header(head: bytes, named_so: bool) -> bool:
+def recognize(file: SourceFile, head: bytes) -> str | None:
+    named_so = file.path.suffix.lower() == ".hea"
+    return (
+        "wfdb" if _is_header(file.peek(0, _COMMENT_BYTES) if named_so else head, named_so) else None
+    )
+
+
+def _is_header(head: bytes, named_so: bool) -> bool:
     """Whether text that begins so is a header. Without the extension, two lines must fit."""
     lines = (line.text for line in decode_header(head, None).lines() if not line.comment)
     first, second = next(lines, ""), next(lines, "")

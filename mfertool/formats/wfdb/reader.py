@@ -12,14 +12,20 @@ from mfertool.base import limits
 from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
 from mfertool.base.numbers import ZERO, short_text
 from mfertool.codec import carry
-from mfertool.codec.reading import ReadOptions
+from mfertool.codec.reading import Claims, ReadOptions, SignalClaim
 from mfertool.codec.timeline import tidy
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.annotations import DEFAULT_ANNOTATOR, read_annotations
 from mfertool.formats.wfdb.comments import read_comments
 from mfertool.formats.wfdb.files import annotators_beside, member_path
 from mfertool.formats.wfdb.header import NO_FILE, Header, SegmentLine, SignalLine, parse_header
-from mfertool.formats.wfdb.signals import SignalFiles, native_channel, signal_names, stated_text
+from mfertool.formats.wfdb.signals import (
+    ASSUMED_GAIN,
+    SignalFiles,
+    native_channel,
+    signal_names,
+    stated_text,
+)
 from mfertool.model.channel import Channel, splice
 from mfertool.model.recording import Annotation, CustomLabel, Recording, Segment
 from mfertool.model.samples import Spliced
@@ -247,3 +253,13 @@ def check_samples(path: Path, options: ReadOptions, findings: Findings) -> Recor
     for piece in reader.pieces.values() if recording else ():
         piece.files.check_samples()
     return recording
+
+
+def claims(path: Path, recording: Recording, findings: Findings) -> Claims:
+    header = parse_header(path, None, Findings(), named=True)
+    signals = [
+        SignalClaim(line.file, float(line.gain or ASSUMED_GAIN), line.unit, line.scale_text)
+        for line in header.signals
+    ]
+    stored = bool(signals and recording.segments) and all(line.format for line in header.signals)
+    return Claims(rules.LIBRARY, float(header.rate), signals, stored)

@@ -27,7 +27,7 @@ SKEW = _rule("skew", "note", _WARNS, "header(5)",
 NO_SIGNALS = _rule("no-signals", "note", _SILENT, "header(5)",
     "The record has no samples")
 UNSAFE_PATH = _rule("unsafe-path", "error", _BLOCKS, "header(5)",
-    "A file name leads outside the record's folder, or to the network")
+    "A file name leads outside the record's folder, or to the network")._replace(final=True)
 MISSING_FILE = _rule("missing-file", "error", _BLOCKS, "header(5)",
     "A signal file, segment header or requested annotation file is absent")
 SIGNAL_GROUP = _rule("signal-group", "error", _BLOCKS, "header(5)",

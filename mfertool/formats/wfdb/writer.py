@@ -17,17 +17,19 @@ from mfertool.codec.fitting import (
     choose_scaling,
     exact_scaling,
 )
-from mfertool.codec.survey import survey
+from mfertool.codec.survey import Survey, survey
 from mfertool.codec.timeline import (
     Signal,
     flatten,
     frame_interval,
     frames_to_cover,
+    has_common_grid,
     keeps_gaps,
     on_common_step,
     snap_annotations,
 )
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
+from mfertool.formats.interface import Output
 from mfertool.formats.wfdb.annotations import annotation_files
 from mfertool.formats.wfdb.comments import comment_lines
 from mfertool.formats.wfdb.dates import start_text
@@ -49,9 +51,17 @@ class _Stretch(NamedTuple):
     tracks: dict[Track, Track]
 
 
-def write(recording: Recording, name: str, job: WriteJob, formats: Sequence[int]) -> None:
-    """`name` ends in .hea. The first of `formats` that holds the samples exactly is used."""
-    _Writer(recording, job, [SIGNAL_FORMATS[n] for n in formats]).write(name.removesuffix(".hea"))
+def write(recording: Recording, name: str, job: WriteJob, output: Output) -> None:
+    """`name` ends in .hea. The first of the widths that holds the samples exactly is used."""
+    formats = [SIGNAL_FORMATS[number] for number in output.widths]
+    _Writer(recording, job, formats).write(name.removesuffix(".hea"))
+
+
+def holds(recording: Recording, pairs: Sequence[tuple[Channel, Survey]], output: Output) -> bool:
+    rooms = (SIGNAL_FORMATS[number].room for number in output.widths)
+    return has_common_grid(recording) and any(
+        all(exact_scaling(channel, found, room) for channel, found in pairs) for room in rooms
+    )
 
 
 class _Writer:

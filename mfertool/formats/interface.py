@@ -1,0 +1,104 @@
+"""All that the rest of mfertool may ask of a format. Each format's folder exports one `Format`."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from mfertool.base.findings import Findings, Rule
+from mfertool.codec.reading import Claims, DumpRow, ReadOptions, Region
+from mfertool.codec.storage import SourceFile
+from mfertool.codec.survey import Survey
+from mfertool.codec.writing import WriteJob
+from mfertool.model.channel import Channel
+from mfertool.model.recording import Recording
+
+Read = Callable[[Path, ReadOptions, Findings], Recording | None]
+
+
+class Output(NamedTuple):
+    """One way to write a format. `widths` are the sample formats to try, narrowest first."""
+
+    family: str
+    suffix: str
+    widths: tuple[int, ...] = ()
+
+
+class NameRule(NamedTuple):
+    """The stems that a format allows: `longest` of the `characters`, a class of a pattern."""
+
+    characters: str
+    longest: int
+    wording: str
+
+    def allows(self, stem: str) -> bool:
+        return bool(re.fullmatch(f"[{self.characters}]{{1,{self.longest}}}", stem))
+
+
+def _no_names(path: Path, options: ReadOptions) -> set[str]:
+    return set()
+
+
+class Codec(NamedTuple):
+    """A format's working parts, which are imported when it is first used."""
+
+    # Gives None only after a finding that blocks.
+    read: Read
+    dump: Callable[[Path, ReadOptions, Findings, int], Iterator[DumpRow]]
+    write: Callable[[Recording, str, WriteJob, Output], None]
+    rules: Sequence[Rule]
+    # As `read`, but it also looks at every sample, for `validate`.
+    check_samples: Read | None = None
+    # Whether the output holds these surveyed channels exactly; None if it holds anything.
+    holds: Callable[[Recording, Sequence[tuple[Channel, Survey]], Output], bool] | None = None
+    # The files beside the one that is named which belong to its recording.
+    members: Callable[[Path, ReadOptions], set[str]] = _no_names
+    # The files that would be read along with an output of this name, whoever wrote them.
+    companions: Callable[[Path, ReadOptions], set[str]] = _no_names
+    # Where the samples lie in the source's bytes, which a restore file then need not hold.
+    regions: Callable[[Path, ReadOptions], Iterable[Region]] | None = None
+    # What the judge should find in a file; None where the file is beyond the judge.
+    claims: Callable[[Path, Recording, Findings], Claims | None] | None = None
+    conformance: Callable[[Path, str | None], dict[str, Any]] | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Format:
+    # The names for --to.
+    outputs: Mapping[str, Output]
+    # The name for --to that each extension of DEST stands for.
+    extensions: Mapping[str, str]
+    # A file with one of these extensions should be a recording, so a folder run never skips it.
+    expected: tuple[str, ...]
+    # The family that a file is of, given its first bytes; None if it is not this format's.
+    recognize: Callable[[SourceFile, bytes], str | None]
+    load: Callable[[], Codec]
+    # The extension that may be left off the name of a recording.
+    implied_suffix: str = ""
+    names: NameRule | None = None
+    # A pattern of what the writer appends to a stem, after an underscore, for further files.
+    further_files: str = ""
+    # To standard output: as it is made, once it is whole, or not at all.
+    streams: Literal["flowing", "finished"] | None = None
+    # The outside reader in `interop` that can check an output.
+    judge: str | None = None
+    # Whether an output keeps enough for a restore file to build on.
+    reversible: bool = True
+    dump_name_width: int = 20
+
+    @cached_property
+    def codec(self) -> Codec:
+        return self.load()
+
+
+class Target(NamedTuple):
+    """What a name for --to stands for."""
+
+    name: str
+    format: Format
+    output: Output
+
+    def write(self, recording: Recording, name: str, job: WriteJob) -> None:
+        self.format.codec.write(recording, name, job, self.output)
