@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from mfertool.base.findings import Finding
     from mfertool.conversion.options import Result
     from mfertool.interop.exchange import from_wfdb, to_wfdb
+    from mfertool.model.annotation import Annotation
     from mfertool.model.channel import Channel
-    from mfertool.model.recording import Annotation, Patient, Recording, Segment
+    from mfertool.model.recording import Patient, Recording, Segment
     from mfertool.model.track import Track
     from mfertool.proof.comparison import Comparison, Difference
     from mfertool.reports.validation import Report
@@ -38,7 +39,8 @@ _HOMES = {
     "proof.comparison": "Comparison Difference",
     "base.errors": "DataError MfertoolError RefusedError UsageError",
     "base.findings": "Finding",
-    "model.recording": "Annotation Patient Recording Segment",
+    "model.annotation": "Annotation",
+    "model.recording": "Patient Recording Segment",
     "model.track": "Track",
     "interop.exchange": "from_wfdb to_wfdb",
     "conversion.options": "Result",

@@ -49,6 +49,12 @@ def names_in(folder):
     return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
 
 
+def contents(folder):
+    """Without the manifest, which holds times."""
+    names = (name for name in names_in(folder) if not name.endswith("manifest.jsonl"))
+    return {name: (folder / name).read_bytes() for name in names}
+
+
 def codes(path, **options):
     return {finding.code for finding in mfertool.validate(path, **options).findings}
 

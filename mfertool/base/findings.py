@@ -1,8 +1,10 @@
 """What readers notice about a file. `validate` prints findings; `convert` warns from them."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
+from itertools import islice
 from typing import Literal, NamedTuple
 
 from mfertool.base.limits import MAX_FINDINGS_PER_RULE
@@ -91,6 +93,15 @@ class Findings:
         self.items.append(finding)
         if rule.effect is Effect.BLOCKS and self.blocked is None:
             self.blocked = finding
+
+    def add_many(self, rule: Rule, found: Iterable[tuple[int, str]], count: int) -> None:
+        """`count` offsets and messages, of which only those that can be listed are made."""
+        listed = min(count, MAX_FINDINGS_PER_RULE)
+        for offset, message in islice(found, listed):
+            self.add(rule, offset, message)
+        if count > listed:
+            self.total += count - listed
+            self.counts[rule.code] += count - listed
 
     def warnings(self, *, quoting: bool = True) -> list[str]:
         """One line for each rule that matters to a reader; without `quoting`, free of file text."""

@@ -68,7 +68,7 @@ def command(
         for note in result.notes:
             terminal.tell("note", note)
         if result.equal:
-            samples = sum(piece.length for track in first.channels for _, piece in track.pieces)
+            samples = sum(track.sample_count for track in first.channels)
             extent = f"{counted(len(first.channels), 'channel')}, {counted(samples, 'sample')}"
             terminal.say(terminal.styled("equal", "ok"), f": {extent}")
         else:

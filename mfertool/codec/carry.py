@@ -16,9 +16,10 @@ from urllib.parse import quote, unquote
 
 from mfertool.base.limits import MAX_RATE, MIN_RATE
 from mfertool.base.text import cut_utf8
+from mfertool.model.annotation import Annotation, AnnotationKind
 from mfertool.model.channel import Channel
 from mfertool.model.leads import evident_class
-from mfertool.model.recording import Annotation, AnnotationKind, CustomLabel, Recording, Segment
+from mfertool.model.recording import CustomLabel, Recording, Segment
 from mfertool.model.track import merge_spans
 from mfertool.model.units import base_unit, usual_spelling
 
@@ -72,10 +73,17 @@ def split(raw: str, size: int) -> list[str]:
     return [*pieces, raw]
 
 
+def goes_on(piece: str) -> bool:
+    return piece.endswith(_MORE)
+
+
 def rejoin(items: Iterable[tuple[Item, str]]) -> Iterator[tuple[Item, str]]:
     """Undo `split` over consecutive texts; a joined text goes with the item of its first piece."""
     held: list[tuple[Item, str]] = []
     for item, raw in items:
+        if not (raw or held):
+            yield item, raw
+            continue
         if held and not raw.startswith(_MORE):
             yield from held
             held = []
@@ -229,6 +237,11 @@ def restore_annotation(native: Annotation, raw: str) -> Annotation:
         return replace(native, text=raw) if raw else native
     skip = values.pop("skip", 0)
     return replace(native, text=text[skip:], **values)
+
+
+def holds_time(raw: str) -> bool:
+    """Whether the text may overrule the time of its annotation, and so is of no use for others."""
+    return MARK in raw and "time" in (detach(raw)[1] or ())
 
 
 def _stamp(stated: str) -> str:

@@ -2,11 +2,13 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import accumulate
 
 from mfertool.base.numbers import ZERO
+from mfertool.codec.timeline import snap_annotations
+from mfertool.model.annotation import Annotation
 from mfertool.model.track import Track
 
 
@@ -41,7 +43,11 @@ class Stretches:
     def total(self) -> int:
         return self.firsts[-1]
 
-    def origin(self, time: Fraction) -> Fraction:
+    def moved_starts(self, tracks: Sequence[Track]) -> list[Annotation]:
+        """A drift annotation for each start that lies off its stretch's sample grid."""
+        return snap_annotations(tracks, None if self.starts == [ZERO] else self._origin)
+
+    def _origin(self, time: Fraction) -> Fraction:
         """The start of the stretch that holds `time`."""
         return self.starts[bisect_right(self.starts, time) - 1]
 

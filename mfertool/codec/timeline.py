@@ -3,7 +3,7 @@
 import math
 from bisect import insort
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -14,10 +14,12 @@ import numpy as np
 
 from mfertool.base.limits import MAX_FRAME_SAMPLES
 from mfertool.base.numbers import ONE, ZERO, common_measure, decimal_text, nearest
+from mfertool.base.ratios import rows_of
 from mfertool.codec.fitting import Room, exact_scaling
 from mfertool.codec.survey import survey
+from mfertool.model.annotation import Annotation
 from mfertool.model.channel import WIDE_MISSING, Channel, end_to_end, splice
-from mfertool.model.recording import Annotation, Recording, Segment
+from mfertool.model.recording import Recording, Segment
 from mfertool.model.samples import Array, Mapped
 from mfertool.model.track import Track, merge_spans
 
@@ -80,7 +82,10 @@ def tidy(segments: Iterable[Segment]) -> tuple[Segment, ...]:
 def _continues(before: Segment, after: Segment) -> bool:
     elapsed = after.start - before.start
     return len(before.channels) == len(after.channels) and all(
-        old.duration == elapsed and old == new and old.samples.dtype == new.samples.dtype
+        old.duration == elapsed
+        and old == new
+        and old.samples.dtype == new.samples.dtype
+        and not (old.runs or new.runs)
         for old, new in zip(before.channels, after.channels, strict=True)
     )
 
@@ -99,30 +104,49 @@ def frame_interval(tracks: Sequence[Track]) -> Fraction:
 
 def keeps_gaps(recording: Recording, gaps: Gaps) -> bool:
     """Whether gaps stay gaps: `auto` fills them unless that would more than double the output."""
-    covered = sum((end - start for start, end in covered_spans(recording.segments)), ZERO)
+    spans = _merged((block.start, block.end) for block in recording.blocks)
+    covered = sum((end - start for start, end in spans), ZERO)
+    for runs in filter(None, (block.channels[0].runs for block in recording.blocks)):
+        covered -= int(runs.ends()[-1] - runs.bounds[-1]) * runs.grain
     if gaps == "fill" or covered == recording.duration:
         return False
     return gaps == "keep" or recording.duration > 2 * covered
 
 
-def covered_spans(segments: Sequence[Segment]) -> list[tuple[Fraction, Fraction]]:
-    spans: list[tuple[Fraction, Fraction]] = []
-    for segment in segments:
-        if spans and segment.start <= spans[-1][1]:
-            spans[-1] = (spans[-1][0], max(spans[-1][1], segment.end))
+def segment_spans(recording: Recording) -> Iterator[tuple[Fraction, Fraction]]:
+    """The start and end of each segment."""
+    for block in recording.blocks:
+        if runs := block.channels[0].runs:
+            for first, last in rows_of(runs.offsets, runs.ends()):
+                yield block.start + first * runs.grain, block.start + last * runs.grain
         else:
-            spans.append((segment.start, segment.end))
-    return spans
+            yield block.start, block.end
+
+
+def covered_spans(recording: Recording) -> list[tuple[Fraction, Fraction]]:
+    return _merged(segment_spans(recording))
+
+
+def _merged(spans: Iterable[tuple[Fraction, Fraction]]) -> list[tuple[Fraction, Fraction]]:
+    merged: list[tuple[Fraction, Fraction]] = []
+    for start, end in spans:
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], end))
+        else:
+            merged.append((start, end))
+    return merged
 
 
 def snap_annotations(
-    tracks: Sequence[Track], grid_origin: Callable[[Fraction], Fraction] = lambda start: ZERO
+    tracks: Sequence[Track], grid_origin: Callable[[Fraction], Fraction] | None = None
 ) -> list[Annotation]:
     """A drift annotation for each start that the sample grid in force there has to move."""
     moved: dict[Fraction, Fraction] = {}
     for track in tracks:
+        if not grid_origin and all((at * track.rate).denominator == 1 for at, _ in track.blocks):
+            continue
         for start, _ in track.pieces:
-            origin = grid_origin(start)
+            origin = grid_origin(start) if grid_origin else ZERO
             if start != origin and (index := (start - origin) * track.rate).denominator != 1:
                 moved.setdefault(start, origin + nearest(index) / track.rate)
     return [drift_annotation(placed, stated) for stated, placed in sorted(moved.items())]
@@ -144,6 +168,7 @@ def flatten(track: Track, length: int, room: Room, *, lossy: bool) -> list[Signa
     """
     if track.uniform:
         return [Signal(track, track.whole(length))]
+    track = track.piecewise()
     if channel := on_common_step(track, length, room):
         return [Signal(track, channel)]
     if lossy and not track.first.status:
@@ -164,6 +189,7 @@ def flatten(track: Track, length: int, room: Room, *, lossy: bool) -> list[Signa
 
 def on_common_step(track: Track, length: int, room: Room) -> Channel | None:
     """The track on a step that all its calibrations are multiples of, if `room` holds that."""
+    track = track.piecewise()
     pieces = [piece for _, piece in track.pieces]
     offsets = [piece.baseline * piece.step for piece in pieces]
     step = common_measure([piece.step for piece in pieces] + offsets)

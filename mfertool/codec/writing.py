@@ -13,8 +13,9 @@ from mfertool.base.staging import Staging
 from mfertool.base.text import counted, listed
 from mfertool.codec.fitting import Fitted
 from mfertool.codec.timeline import Gaps
+from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
-from mfertool.model.recording import Annotation, Recording
+from mfertool.model.recording import Recording
 
 # A zero between two steps costs exactly half a step, and rounding the step adds a trace to that.
 CALIBRATION_TOLERANCE = HALF + Fraction(1, 32)

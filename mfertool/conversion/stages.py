@@ -54,7 +54,7 @@ class Conversion:
                 "--reversible is for MFER sources. Convert this one without it.", "not reversible"
             )
         recording = self._transformed()
-        if not recording.segments:
+        if not recording.blocks:
             raise DataError(
                 "there is no waveform to convert. inspect shows what the file holds.", "no waveform"
             )
@@ -108,7 +108,7 @@ class Conversion:
                 recording, rounded=options.round, overwrite=options.replace, leads=options.leads
             )
             result.notes += notes
-        if options.selects and recording.segments:
+        if options.selects and recording.blocks:
             recording, notes = select_with_notes(
                 recording, options.channels, options.start, options.duration
             )

@@ -75,6 +75,8 @@ class Format:
     # The family that a file is of, given its first bytes; None if it is not this format's.
     recognize: Callable[[SourceFile, bytes], str | None]
     load: Callable[[], Codec]
+    # Whether `recognize` goes by fixed bytes, and so is asked before those that go by likeness.
+    has_signature: bool = False
     # The extension that may be left off the name of a recording.
     implied_suffix: str = ""
     names: NameRule | None = None

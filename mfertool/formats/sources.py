@@ -49,7 +49,7 @@ def identify(path: Path) -> Source:
         raise UsageError("is a folder. Name one recording in it.", path=path)
     file, suffix = SourceFile(path), path.suffix.lower()
     if head := file.peek(0, _HEAD_BYTES):
-        for each in sorted(FORMATS, key=lambda each: suffix not in each.expected):
+        for each in sorted(FORMATS, key=lambda f: (suffix not in f.expected, not f.has_signature)):
             if family := each.recognize(file, head):
                 return Source(path, each, family)
     return Source(path)
@@ -86,7 +86,7 @@ def _excess(recording: Recording) -> str | None:
     parts = (recording, *recording.parts)
     if (count := max(len(part.channels) for part in parts)) > MAX_CHANNELS:
         return f"the segments have {count:,} channels in all, past the limit of {MAX_CHANNELS:,}"
-    total = sum(c.length for part in parts for segment in part.segments for c in segment.channels)
+    total = sum(track.sample_count for part in parts for track in part.channels)
     return fill_excess(total, sum(part.stored_count for part in parts))
 
 
@@ -104,7 +104,7 @@ def open_source(source: Source, options: ReadOptions) -> Recording:
     """Raises DataError unless the source is sound, or `salvage` is set and part of it is."""
     recording, findings = scan(source, options)
     if (blocked := findings.blocked) is not None:
-        intact = recording is not None and bool(recording.segments)
+        intact = recording is not None and bool(recording.blocks)
         if not (intact and options.salvage):
             raise damage_error(source.path, blocked, salvageable=intact)
     assert recording is not None, "a reader that gives nothing says why"

@@ -6,11 +6,10 @@ from mfertool.base.errors import UsageError
 from mfertool.formats import csv, edf, mfer, wfdb
 from mfertool.formats.interface import Format, Target
 
-# A source is offered to them in this order, after the one that its extension suggests.
 FORMATS: tuple[Format, ...] = (
-    edf.FORMAT,
     mfer.FORMAT,
     wfdb.FORMAT,
+    edf.FORMAT,
     csv.FORMAT,
 )
 TARGETS = {

@@ -61,8 +61,8 @@ def csv_difference(recording: Recording, path: Path, *, clock: bool) -> str | No
 
 def _tolerance(track: Track) -> tuple[float, float]:
     """Relative and absolute. A 32-bit float has only the digits that single it out."""
-    relative = 1e-7 if any(piece.floating for _, piece in track.pieces) else 1e-14
-    steps = (abs(float(piece.step)) for _, piece in track.pieces if not piece.floating)
+    relative = 1e-7 if any(piece.floating for _, piece in track.blocks) else 1e-14
+    steps = (abs(float(piece.step)) for _, piece in track.blocks if not piece.floating)
     return relative, 1e-5 * max(steps, default=1e-39)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import partial
@@ -13,7 +13,9 @@ import numpy as np
 
 from mfertool.base.errors import UsageError
 from mfertool.base.numbers import ONE, ZERO, exact
+from mfertool.base.ratios import rows_of
 from mfertool.model.leads import ECG_LEADS, lead_code
+from mfertool.model.runs import Gapped, Runs
 from mfertool.model.samples import NO_SAMPLES, Array, InMemory, Mapped, Samples, Spliced, Window
 from mfertool.model.units import unit_factor
 
@@ -149,10 +151,39 @@ class Channel:
         factor = None if unit == self.unit else unit_factor(self.unit, unit)
         return self if factor is None else replace(self, unit=unit, step=self.step * factor)
 
+    @property
+    def runs(self) -> Runs | None:
+        """The runs that a channel of a block consists of, if it has gaps."""
+        return self.samples.runs if isinstance(self.samples, Gapped) else None
+
+    def spread(self, runs: Runs) -> Channel:
+        """These samples as `runs`, missing in between."""
+        samples = Gapped(self.samples, self.missing, runs, int(self.rate * runs.grain))
+        return replace(self, samples=samples, missing=samples.fill)
+
+    def packed(self) -> Channel:
+        """Undo `spread`: the runs end to end."""
+        if not isinstance(samples := self.samples, Gapped):
+            return self
+        return replace(self, samples=samples.source, missing=samples.source_missing)
+
+    def pieces(self, start: Fraction) -> Iterator[tuple[Fraction, Channel]]:
+        """Each run with its time, given that of the first."""
+        if (runs := self.runs) is None:
+            yield start, self
+            return
+        packed, bounds = self.packed(), runs.bounds * int(self.rate * runs.grain)
+        for offset, low, high in rows_of(runs.offsets, bounds[:-1], bounds[1:]):
+            yield start + offset * runs.grain, packed.window(low, high)
+
     def window(self, start: int, stop: int) -> Channel:
         if start == 0 and stop == self.length:
             return self
         return self.with_samples(Window(self.samples, start, stop))
+
+    def between(self, start: Fraction, stop: Fraction) -> Channel:
+        """A window between two times, in seconds from the first sample, that lie on samples."""
+        return self.window(int(start * self.rate), int(stop * self.rate))
 
 
 _field_values = attrgetter(*(each.name for each in fields(Channel)))

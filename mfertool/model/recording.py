@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,51 +16,14 @@ from mfertool.base.errors import UsageError
 from mfertool.base.findings import Findings
 from mfertool.base.numbers import ZERO
 from mfertool.base.text import listed
+from mfertool.model.annotation import Annotation
+from mfertool.model.annotation_table import NO_ANNOTATIONS, AnnotationTable
 from mfertool.model.channel import Channel
-from mfertool.model.events import code_name
 from mfertool.model.leads import ecg_lead
 from mfertool.model.track import Track, build_tracks
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-AnnotationKind = Literal["event", "information", "measurement", "condition", "note", "drift"]
-
-
-@dataclass(frozen=True, slots=True)
-class Annotation:
-    """An event, measurement or note. With no time it holds for the whole recording.
-
-    `code`, `details` and `group` are MFER's. `symbol`, `subtype`, `number` and `annotator` are
-    WFDB's, and so is `signal`, the signal number where no `channel` name can stand for it.
-    """
-
-    time: Fraction | None = None
-    duration: Fraction | None = None
-    text: str = ""
-    kind: AnnotationKind = "event"
-    channel: str | None = None
-    code: int = 0
-    details: tuple[int, int] = (0, 0)
-    group: int | None = None
-    symbol: str = ""
-    subtype: int = 0
-    number: int = 0
-    signal: int = 0
-    annotator: str = ""
-
-    @property
-    def title(self) -> str:
-        """What the annotation's code or symbol says, without its free text."""
-        if self.kind == "drift":
-            return "Clock drift, stated start in seconds"
-        if self.code in (0, 0xFFFF):
-            return self.symbol
-        return code_name(self.kind, self.code) or f"{self.kind.capitalize()} {self.code:04X}h"
-
-    def __str__(self) -> str:
-        text = self.text.replace("^", " ") if self.kind == "measurement" else self.text
-        return ": ".join(filter(None, (self.title, text.strip())))
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +51,40 @@ class Segment(NamedTuple):
         return self.start + max(length / rate for length, rate in shapes)
 
 
+def segments_of(block: Segment) -> Iterator[Segment]:
+    """A block is a segment, or many whose channels share their runs and overlap no other block."""
+    if not (block.channels and block.channels[0].runs):
+        yield block
+        return
+    for pieces in zip(*(channel.pieces(block.start) for channel in block.channels), strict=True):
+        yield Segment(pieces[0][0], tuple(piece for _, piece in pieces))
+
+
+class _Segments:
+    """A field that holds blocks, and gives their segments when asked."""
+
+    def __get__(self, recording: Recording | None, owner: object) -> tuple[Segment, ...]:
+        if recording is None:
+            raise AttributeError("segments")  # which tells dataclasses that there is no default
+        return recording._segments
+
+    def __set__(self, recording: Recording, blocks: Iterable[Segment]) -> None:
+        vars(recording)["_blocks"] = tuple(blocks)
+
+
+class _Annotations:
+    """A field that takes a table or objects, and gives objects when asked."""
+
+    def __get__(self, recording: Recording | None, owner: object) -> tuple[Annotation, ...]:
+        return () if recording is None else recording._annotations
+
+    def __set__(self, recording: Recording, given: Iterable[Annotation]) -> None:
+        if isinstance(given, AnnotationTable):
+            vars(recording)["annotation_table"] = given
+        else:
+            vars(recording)["_annotations"] = tuple(given)
+
+
 class CustomLabel(NamedTuple):
     """A WFDB annotation type that an annotation file defines for itself."""
 
@@ -113,13 +110,16 @@ class Recording:
     Segments may overlap in time, but the pieces of one track never do. `start` is a time of day
     where the date is unknown. `order` lists track names where first appearance is not the order.
     `parts` are recordings from the same file that must not be joined to this one.
+
+    `segments` and `annotations` are made on first use from `blocks` and `annotation_table`, which
+    hold them as columns. mfertool's own code uses those, and `changed` in place of `replace`.
     """
 
-    segments: tuple[Segment, ...]
+    segments: _Segments = _Segments()
     start: dt.datetime | dt.time | None = None
     patient: Patient = field(default_factory=Patient)
     device: str = ""
-    annotations: tuple[Annotation, ...] = ()
+    annotations: _Annotations = _Annotations()
     waveform_class: int | None = None
     title: str = ""
     study_id: str = ""
@@ -134,20 +134,46 @@ class Recording:
     files: tuple[Path, ...] = field(default=(), compare=False)
     findings: Findings = field(default_factory=Findings, compare=False, repr=False)
 
+    @property
+    def blocks(self) -> tuple[Segment, ...]:
+        blocks: tuple[Segment, ...] = vars(self)["_blocks"]
+        return blocks
+
+    @cached_property
+    def _segments(self) -> tuple[Segment, ...]:
+        return tuple(segment for block in self.blocks for segment in segments_of(block))
+
+    @cached_property
+    def annotation_table(self) -> AnnotationTable:
+        return AnnotationTable.of(self._annotations) if self._annotations else NO_ANNOTATIONS
+
+    @cached_property
+    def _annotations(self) -> tuple[Annotation, ...]:
+        return tuple(self.annotation_table)
+
+    def changed(self, **changes: Any) -> Recording:
+        columns: dict[str, Any] = {"segments": self.blocks, "annotations": self.annotation_table}
+        return replace(self, **columns | changes)
+
+    @property
+    def segment_count(self) -> int:
+        runs = (block.channels[0].runs for block in self.blocks)
+        return sum(len(each.offsets) if each else 1 for each in runs)
+
     @cached_property
     def channels(self) -> list[Track]:
         """Each channel across all segments."""
-        return build_tracks(self.segments, self.order)
+        return build_tracks(self.blocks, self.order)
 
     @cached_property
     def duration(self) -> Fraction:
         """Seconds from the start to the end of the last sample."""
-        return max((segment.end for segment in self.segments), default=ZERO)
+        return max((block.end for block in self.blocks), default=ZERO)
 
     @cached_property
     def stored_count(self) -> int:
         """How many of the samples come from a file, as against filler."""
-        return sum(c.samples.stored for segment in self.segments for c in segment.channels)
+        return sum(c.samples.stored for block in self.blocks for c in block.channels)
 
     @property
     def warnings(self) -> list[str]:
@@ -199,13 +225,10 @@ class Recording:
         """The same recording, counted from `seconds`; no sample moves on the clock."""
         if not seconds:
             return self
-        return replace(
-            self,
+        return self.changed(
             start=later(self.start, seconds),
-            segments=tuple(s._replace(start=s.start - seconds) for s in self.segments),
-            annotations=tuple(
-                a if a.time is None else replace(a, time=a.time - seconds) for a in self.annotations
-            ),
+            segments=(block._replace(start=block.start - seconds) for block in self.blocks),
+            annotations=self.annotation_table.shifted(-seconds),
         )
 
 

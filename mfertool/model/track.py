@@ -15,6 +15,7 @@ from mfertool.base.errors import DataError
 from mfertool.base.limits import CHUNK_SAMPLES
 from mfertool.base.numbers import ONE, ZERO, nearest
 from mfertool.model.channel import Channel, splice
+from mfertool.model.runs import Gapped
 from mfertool.model.samples import Array
 from mfertool.model.units import base_unit
 
@@ -24,11 +25,12 @@ class Track:
 
     Sample n lies n / rate seconds into the recording, and is missing where no piece covers it.
     A piece that starts between two samples counts from the nearer one.
+    `blocks` are the pieces as they are held: many of one layout may be one channel with gaps.
     """
 
-    def __init__(self, pieces: list[tuple[Fraction, Channel]]) -> None:
-        self.pieces = pieces
-        self.first = pieces[0][1]
+    def __init__(self, blocks: list[tuple[Fraction, Channel]]) -> None:
+        self.blocks = blocks
+        self.first = blocks[0][1]
         self.label, self.name = self.first.label, self.first.name
         self.rate, self.unit = self.first.rate, self.first.unit
 
@@ -36,9 +38,22 @@ class Track:
         return f"<Track {self.label!r}: {self.length} samples at {float(self.rate):g} Hz>"
 
     @cached_property
+    def pieces(self) -> list[tuple[Fraction, Channel]]:
+        return [piece for start, block in self.blocks for piece in block.pieces(start)]
+
+    def piecewise(self) -> Track:
+        """The same track with a block for each piece, for work that goes piece by piece."""
+        return Track(self.pieces) if any(block.runs for _, block in self.blocks) else self
+
+    @property
+    def sample_count(self) -> int:
+        """Without the gaps."""
+        return sum(block.packed().length for _, block in self.blocks)
+
+    @cached_property
     def placed(self) -> list[tuple[int, Channel]]:
-        """The pieces with the index of their first sample."""
-        return [(nearest(start * self.rate) if start else 0, piece) for start, piece in self.pieces]
+        """The blocks with the index of their first sample."""
+        return [(nearest(start * self.rate) if start else 0, block) for start, block in self.blocks]
 
     @property
     def length(self) -> int:
@@ -48,16 +63,25 @@ class Track:
     @property
     def resolution(self) -> Fraction:
         """Units per stored step; the finest, if it changes along the way."""
-        return min((piece.step for _, piece in self.pieces), key=abs)
+        return min((piece.step for _, piece in self.blocks), key=abs)
 
     @cached_property
     def uniform(self) -> bool:
         """Whether one calibration holds throughout."""
         calibration = self.first.calibration
-        return all(piece.calibration == calibration for _, piece in self.pieces[1:])
+        return all(piece.calibration == calibration for _, piece in self.blocks[1:])
 
-    def spans(self) -> list[tuple[int, int]]:
-        return [(index, index + piece.length) for index, piece in self.placed]
+    def spans(self, least_gap: int = 4096) -> list[tuple[int, int]]:
+        """Ranges that hold all the samples. Within a block, short gaps are not worth skipping."""
+        return [
+            (index + start, index + stop)
+            for index, block in self.placed
+            for start, stop in (
+                block.samples.spans(least_gap)
+                if isinstance(block.samples, Gapped)
+                else [(0, block.length)]
+            )
+        ]
 
     def overlapping(self, start: int, stop: int) -> Iterator[tuple[int, Channel, Array]]:
         """For each piece within the range: the first index covered, the piece, and its values."""
@@ -91,11 +115,13 @@ class Track:
                 f"{self.label}: the calibration changes within this range, so stored values "
                 "do not compare. Read physical values, or one segment at a time."
             )
-        dtype = np.result_type(*{piece.samples.dtype for piece in inside})
+        dtype = np.result_type(*{piece.packed().samples.dtype for piece in inside})
         values, absent = np.zeros(stop - start, dtype), np.ones(stop - start, bool)
         for index, piece, stored in self.overlapping(start, stop):
             covered = slice(index - start, index - start + len(stored))
             mask = piece.missing_mask(stored)
+            if piece.runs and mask is not None and stored.dtype != dtype:
+                stored = np.where(mask, 0, stored)
             values[covered], absent[covered] = stored, False if mask is None else mask
         return np.ma.MaskedArray(values, absent)
 

@@ -79,7 +79,7 @@ def _lead(
     if track is None:
         label, note = f"{name} (absent)", f"lead {name} is absent"
     else:
-        spans = [(a / float(track.rate), b / float(track.rate)) for a, b in track.spans()]
+        spans = [(a / float(track.rate), b / float(track.rate)) for a, b in track.spans(1)]
         shown = sum(max(0, min(b, start + seconds) - max(a, start)) for a, b in spans)
         if shown < min(seconds, spans[0][1] - spans[0][0]) / 2:  # recorded in a group of its own
             start = spans[0][0]

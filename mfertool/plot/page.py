@@ -74,7 +74,7 @@ def save_page(
         )
     if layout not in (None, *LAYOUT_NAMES):
         raise UsageError(f"{layout!r} is no layout. Choose from {', '.join(LAYOUT_NAMES)}.")
-    if not recording.segments:
+    if not recording.blocks:
         raise DataError("there is no waveform to draw. inspect shows what the file holds.")
     check_free(dest, recording.files, force=force)
     if layout is None:
@@ -150,7 +150,7 @@ def _heading(figure: "Figure", recording: Recording, fonts: _Fonts) -> None:
         if start
         else ""
     )
-    about = [a for a in recording.annotations if a.time is None][:12]
+    about = recording.annotation_table.untimed()[:12]
     left, right, first, second = (
         15 / PAGE_MM[0],
         280 / PAGE_MM[0],

@@ -166,7 +166,7 @@ class _PairCheck:
         self.a, self.b, self._factor = a, b, factor
         self.difference = Difference("samples", channel=a.label, unit=a.unit)
         if tolerance is None:
-            floating = any(piece.floating for _, piece in a.pieces + b.pieces)
+            floating = any(piece.floating for _, piece in a.blocks + b.blocks)
             finest = min(abs(a.resolution), abs(b.resolution * factor))
             tolerance = 0.0 if floating else float(finest * CALIBRATION_TOLERANCE)
         self._tolerance = tolerance

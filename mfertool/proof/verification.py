@@ -56,7 +56,7 @@ def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> st
                 _check_segment_list(path, job, reader)
         judge, reader = reader, own
         compares = job.unreadable_because or _beyond_libraries(recording, target, job)
-        if compares or notes_seen < len(recording.annotations):
+        if compares or notes_seen < len(recording.annotation_table):
             found = open_source(Source(path, target.format), ReadOptions())
             if compares:
                 _settle(_compare_as_written(recording, found, job), own)
@@ -72,7 +72,7 @@ def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> st
 
 def _beyond_libraries(recording: Recording, target: Target, job: WriteJob) -> bool:
     """They judge the stored samples, but not where segments lie, nor what carried text says."""
-    if len(recording.segments) > 1 or recording.segments[0].start:
+    if recording.segment_count > 1 or recording.blocks[0].start:
         return True
     marked = target.output.family != "wfdb"  # EDF's missing samples are so only by annotation
     signals = (signal for sheet in job.sheets for signal in sheet.signals)
@@ -97,10 +97,10 @@ def _compare_as_written(recording: Recording, found: Recording, job: WriteJob) -
 
 
 def _check_annotations(recording: Recording, found: Recording, reader: str) -> None:
-    if found.parts or len(found.annotations) < len(recording.annotations):
+    if found.parts or len(found.annotations) < len(recording.annotation_table):
         raise _failure(
             reader,
-            f"{len(found.annotations)} of {len(recording.annotations)} annotations came back",
+            f"{len(found.annotations)} of {len(recording.annotation_table)} annotations came back",
         )
 
 

@@ -15,8 +15,8 @@ from mfertool.model.track import Track
 
 def _by_calibration(track: Track) -> Iterator[Channel]:
     groups: dict[object, list[Channel]] = {}
-    for _, piece in track.pieces:
-        groups.setdefault(piece.calibration, []).append(piece)
+    for _, piece in track.blocks:
+        groups.setdefault(piece.calibration, []).append(piece.packed())
     return map(end_to_end, groups.values())
 
 

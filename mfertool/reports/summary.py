@@ -5,14 +5,15 @@ from typing import Any
 
 from mfertool.base.numbers import ZERO
 from mfertool.codec.timeline import covered_spans
+from mfertool.model.annotation import Annotation
 from mfertool.model.leads import WAVEFORM_CLASSES
-from mfertool.model.recording import Annotation, Recording
+from mfertool.model.recording import Recording
 from mfertool.model.track import Track
 
 
 def summarize(recording: Recording) -> dict[str, Any]:
     patient, start, kind = recording.patient, recording.start, recording.waveform_class
-    spans = covered_spans(recording.segments)
+    spans = covered_spans(recording)
     ends = [ZERO, *(end for _, end in spans)]
     return {
         "format": recording.format,
@@ -34,13 +35,13 @@ def summarize(recording: Recording) -> dict[str, Any]:
         "technician": recording.technician or None,
         "remarks": recording.remarks or None,
         "channels": [_channel(track) for track in recording.channels],
-        "segments": len(recording.segments),
+        "segments": recording.segment_count,
         "gaps": [
             {"start": float(end), "duration": float(begin - end)}
             for end, (begin, _) in zip(ends, spans, strict=False)
             if begin > end
         ],
-        "annotations": [_annotation(annotation) for annotation in recording.annotations],
+        "annotations": [_annotation(annotation) for annotation in recording.annotation_table],
         "other_elements": [
             {"tag": f"{element.tag:02X}h", "length": len(element.value)}
             for element in recording.opaque
@@ -56,7 +57,7 @@ def _channel(track: Track) -> dict[str, Any]:
         "rate": None if first.per_metre else float(track.rate),
         "unit": track.unit or None,
         "resolution": float(track.resolution),
-        "samples": sum(piece.length for _, piece in track.pieces),
+        "samples": track.sample_count,
         "spacing": float(1 / track.rate) if first.per_metre else None,
         "lead_code": first.lead,
         "description": first.description or None,
@@ -64,7 +65,7 @@ def _channel(track: Track) -> dict[str, Any]:
         "derived": first.derived,
         "calibrated": first.calibrated,
         "calibration_changes": not track.uniform,
-        "filters": list(dict.fromkeys(text for _, piece in track.pieces for text in piece.filters)),
+        "filters": list(dict.fromkeys(text for _, piece in track.blocks for text in piece.filters)),
         "transducer": first.transducer or None,
         "skew_ns": first.skew_ns,
     }

@@ -3,11 +3,13 @@
 import datetime as dt
 import re
 from dataclasses import replace
+from functools import partial
 
 from mfertool.model import leads
+from mfertool.model.annotation import Annotation
 from mfertool.model.channel import DERIVED_PREFIX, Channel
 from mfertool.model.events import SYMBOL_MEANINGS
-from mfertool.model.recording import Annotation, CustomLabel, Patient, Recording, Segment
+from mfertool.model.recording import CustomLabel, Patient, Recording, Segment
 from mfertool.model.units import BASE_UNITS, base_unit
 
 MAX_AGE = 90
@@ -53,22 +55,22 @@ def anonymize(recording: Recording) -> Recording:
     """Keep the samples and their timing, sex, age up to 90, and coded events. Nothing else."""
     labels: dict[str, str] = {}
     for number, track in enumerate(recording.channels, 1):
-        for _, piece in track.pieces:
+        for _, piece in track.blocks:
             labels.setdefault(piece.label, _label(piece, number))
     segments = tuple(
         Segment(start, tuple(_channel(channel, labels[channel.label]) for channel in channels))
-        for start, channels in recording.segments
+        for start, channels in recording.blocks
     )
     names = {t.name: _channel(t.first, labels[t.label]).name for t in recording.channels}
+    table = recording.annotation_table
     annotators = {
         name: name if _ANNOTATORS.fullmatch(name) else f"ann{number}"
-        for number, name in enumerate(dict.fromkeys(a.annotator for a in recording.annotations), 1)
+        for number, name in enumerate(dict.fromkeys(a.annotator for a in table.patterns), 1)
     }
-    kept = (_annotation(annotation, names, annotators) for annotation in recording.annotations)
     return Recording(
         segments,
         patient=Patient(sex=recording.patient.sex, age=_age(recording)),
-        annotations=tuple(filter(None, kept)),
+        annotations=table.mapped(partial(_annotation, names=names, annotators=annotators)),
         waveform_class=recording.waveform_class,
         custom_labels=tuple(
             CustomLabel(annotators[label.annotator], label.code, label.symbol, label.symbol)

@@ -74,11 +74,10 @@ def with_named_sources(
         for start, channels in recording.segments
     )
     renamed = {recording.channel(label).name: lead for label, lead in sources.items()}
-    annotations = tuple(
-        replace(a, channel=renamed[a.channel]) if a.channel in renamed else a
-        for a in recording.annotations
+    annotations = recording.annotation_table.mapped(
+        lambda a: replace(a, channel=renamed[a.channel]) if a.channel in renamed else a
     )
-    return _with_limb_leads_together(replace(recording, segments=segments, annotations=annotations))
+    return _with_limb_leads_together(recording.changed(segments=segments, annotations=annotations))
 
 
 def _with_limb_leads_together(recording: Recording) -> Recording:
@@ -95,7 +94,7 @@ def _with_limb_leads_together(recording: Recording) -> Recording:
         Segment(start, (p,)) for t in recording.channels if t not in limbs for start, p in t.pieces
     ]
     together = Segment(ZERO, tuple(track.whole(track.length) for track in limbs))
-    return replace(recording, segments=tidy([together, *rest]))
+    return recording.changed(segments=tidy([together, *rest]))
 
 
 def source_pair(segment: Segment) -> tuple[Channel, Channel] | None:
@@ -235,8 +234,8 @@ def _derive_part(recording: Recording, *, rounded: bool, overwrite: bool) -> Der
     notes += ["derived leads are rounded to the source's step, half to even"] * inexact
     if any(channel.floating for channel in made.values()):
         notes.append("the sources share no whole step, so derived leads are 64-bit floats")
-    result = replace(
-        recording, segments=tuple(s for s in segments if s.channels), order=tuple(order)
+    result = recording.changed(
+        segments=tuple(s for s in segments if s.channels), order=tuple(order)
     )
     return Derivation(result, notes, list(dict.fromkeys(warnings)), not inexact)
 
@@ -255,7 +254,7 @@ def derive_with_notes(
         except DataError as error:
             parts.append(part)
             main.warnings.append(f"part {number} is left as it is: {error}")
-    return main._replace(recording=replace(main.recording, parts=tuple(parts)))
+    return main._replace(recording=main.recording.changed(parts=tuple(parts)))
 
 
 def derive_leads(

@@ -2,15 +2,19 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+
 from mfertool.base.errors import UsageError
 from mfertool.base.numbers import ZERO, exact, parse_decimal, short_text
-from mfertool.codec.timeline import frame_interval, tidy
+from mfertool.codec.timeline import frame_interval, segment_spans, tidy
+from mfertool.model.annotation import Annotation
+from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.leads import BEAT_CLASS
-from mfertool.model.recording import Annotation, Recording, Segment
+from mfertool.model.recording import Recording, Segment
 from mfertool.model.track import Track
 
 Seconds = float | Fraction | str
@@ -45,40 +49,47 @@ def _find(recording: Recording, key: str | int) -> Track:
 
 def _with_tracks(recording: Recording, tracks: Sequence[Track]) -> Recording:
     names = {track.name for track in tracks}
-    segments = tidy(Segment(start, (piece,)) for track in tracks for start, piece in track.pieces)
-    return replace(
-        recording,
-        segments=segments,
-        order=tuple(track.name for track in tracks),
-        annotations=tuple(
-            replace(annotation, signal=0)
-            if 0 < annotation.signal < len(recording.channels)
-            else annotation
-            for annotation in recording.annotations
-            if annotation.channel is None or annotation.channel in names
+
+    def kept(annotation: Annotation) -> Annotation | None:
+        if annotation.channel is not None and annotation.channel not in names:
+            return None
+        numbered = 0 < annotation.signal < len(recording.channels)
+        return replace(annotation, signal=0) if numbered else annotation
+
+    return recording.changed(
+        segments=tidy(
+            Segment(start, (block,)) for track in tracks for start, block in track.blocks
         ),
+        order=tuple(track.name for track in tracks),
+        annotations=recording.annotation_table.mapped(kept),
     )
 
 
-def _clipped(annotation: Annotation, start: Fraction, stop: Fraction | None) -> Annotation | None:
-    if annotation.time is None:
-        return annotation
-    end = annotation.time + (annotation.duration or 0)
-    if (annotation.time < start and end <= start and start) or (
-        stop is not None and annotation.time >= stop
-    ):
-        return None
-    if not annotation.duration:
-        return annotation
-    first = max(annotation.time, start) if start else annotation.time
-    return replace(
-        annotation, time=first, duration=(end if stop is None else min(end, stop)) - first
-    )
+def _clipped(table: AnnotationTable, start: Fraction, stop: Fraction | None) -> AnnotationTable:
+    """Those that reach into the selection; the few that cross an end of it are cut there."""
+    lasting = [float(pattern.duration or 0) for pattern in table.patterns]
+    ends = table.times.floats() + np.array(lasting)[table.which]
+    early = table.times.below(start) & bool(start)
+    late = table.times.known & ~table.times.below(stop) if stop is not None else early & False
+    # Floats only find the candidates, with a margin. Each is then judged exactly.
+    overhanging = ends >= (math.inf if stop is None else float(stop) * (1 - 1e-9))
+    reaching = np.where(early, ends >= float(start) * (1 - 1e-9), overhanging)
+    crossing = reaching & ~late & table.where(lambda pattern: pattern.duration)
+    cut = {}
+    for row, annotation in zip(np.flatnonzero(crossing).tolist(), table[crossing], strict=True):
+        time = annotation.time or ZERO
+        first, end = max(time, start) if start else time, time + (annotation.duration or 0)
+        if end > first:
+            duration = (end if stop is None else min(end, stop)) - first
+            cut[row] = replace(annotation, time=first, duration=duration)
+    inside = np.flatnonzero(~(early | late | crossing))
+    rows = np.concatenate([inside, list(cut)])
+    return (table[inside] + AnnotationTable.of(cut.values()))[np.argsort(rows)]
 
 
 def _grid_start(recording: Recording, start: Fraction) -> Fraction:
     """The time nearest to `start` at which every channel has a sample, so that none is mistimed."""
-    anchors = [segment.start for segment in recording.segments if segment.end > start]
+    anchors = [begin for begin, end in segment_spans(recording) if end > start][:1]
     if not start or not anchors:
         return start
     grain = frame_interval(recording.channels)
@@ -87,9 +98,44 @@ def _grid_start(recording: Recording, start: Fraction) -> Fraction:
     return max(ZERO, anchors[0] + rounded((start - anchors[0]) / grain) * grain)
 
 
+def _within(
+    block: Segment, start: Fraction, stop: Fraction | None
+) -> Iterator[tuple[Segment, bool]]:
+    """Of a block with gaps, the runs that lie wholly inside as one, and the two around them."""
+    if (runs := block.channels[0].runs) is None:
+        yield block, False
+        return
+    count = len(runs.offsets)
+    low, high = (
+        min((time - block.start) / runs.grain, Fraction(2**62))
+        for time in (start, stop or block.end)
+    )
+    first = int(np.searchsorted(runs.offsets, math.ceil(low)))
+    last = max(first, int(np.searchsorted(runs.ends(), math.floor(high), "right")))
+    for begin, end, whole in (
+        (first - 1, first, False),
+        (first, last, True),
+        (last, last + 1, False),
+    ):
+        if 0 <= begin < end <= count:
+            part = runs.between(begin, end)
+            edges = [int(runs.bounds[n]) * runs.grain for n in (begin, end)]
+            windows = (channel.packed().between(*edges) for channel in block.channels)
+            channels = (window.spread(part) if end - begin > 1 else window for window in windows)
+            yield (
+                Segment(block.start + int(runs.offsets[begin]) * runs.grain, tuple(channels)),
+                whole,
+            )
+
+
 def _between(recording: Recording, start: Fraction, stop: Fraction | None) -> Recording:
     segments = []
-    for segment in recording.segments:
+    for segment, whole in (
+        pair for block in recording.blocks for pair in _within(block, start, stop)
+    ):
+        if whole:
+            segments.append(segment)
+            continue
         for channel in segment.channels:
             first = max(0, math.ceil((start - segment.start) * channel.rate))
             last = channel.length
@@ -98,11 +144,9 @@ def _between(recording: Recording, start: Fraction, stop: Fraction | None) -> Re
             if first < last:
                 window = channel.window(first, last)
                 segments.append(Segment(segment.start + first / channel.rate, (window,)))
-    clipped = (_clipped(annotation, start, stop) for annotation in recording.annotations)
+    clipped = _clipped(recording.annotation_table, start, stop)
     order = tuple(track.name for track in recording.channels)
-    chosen = replace(
-        recording, segments=tidy(segments), annotations=tuple(filter(None, clipped)), order=order
-    )
+    chosen = recording.changed(segments=tidy(segments), annotations=clipped, order=order)
     return chosen.with_origin_at(start)
 
 
@@ -146,7 +190,7 @@ def select_with_notes(
         stop = None if duration is None else asked + parse_seconds(duration)
         first = _grid_start(recording, asked)
         recording = _between(recording, first, stop)
-        if not recording.segments or stop == asked:
+        if not recording.blocks or stop == asked:
             raise UsageError(
                 f"the selection holds no samples; the recording lasts {short_text(length)} s. "
                 "Check --start and --duration."
@@ -160,12 +204,12 @@ def select_with_notes(
         parts = tuple(
             p if p.waveform_class == BEAT_CLASS else _between(p, first, stop) for p in parts
         )
-    return replace(recording, parts=tuple(part for part in parts if part.segments)), notes
+    return recording.changed(parts=tuple(part for part in parts if part.blocks)), notes
 
 
 def choose_part(recording: Recording, number: int) -> Recording:
     """One part alone, counted from 1."""
-    parts = (replace(recording, parts=()), *recording.parts)
+    parts = (recording.changed(parts=()), *recording.parts)
     if not 1 <= number <= len(parts):
         raise UsageError(f"there is no part {number}. Parts count from 1 to {len(parts)}.")
     return parts[number - 1]

@@ -19,6 +19,7 @@ from tests.helpers import (
     COMMAND,
     FIXTURES,
     channel,
+    contents,
     mfer,
     names_in,
     posix_only,
@@ -40,10 +41,6 @@ def rows(dest):
 
 def statuses(dest):
     return {os.path.basename(row["source"]): row["status"] for row in rows(dest)}
-
-
-def contents(dest):
-    return {name: (dest / name).read_bytes() for name in names_in(dest) if name != "manifest.jsonl"}
 
 
 def assert_checksums_hold(dest):

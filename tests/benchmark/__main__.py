@@ -137,16 +137,38 @@ def memory(bench):
         )
 
 
-def growth(bench):
-    table("Count of", "To", "10,000", "100,000", "Time ratio")
-    for what, shape in (("frames", "frames"), ("segments", "gaps"), ("annotations", "beats")):
-        paths = [
-            inputs.holter(bench.folder / f"{count}.mwf", count, **{shape: True})
-            for count in (10_000, 100_000)
-        ]
-        for to in ("edf", "wfdb", "mfer"):
-            few, many = bench.measure({path: bench.convert(path, to) for path in paths}, 1).values()
-            row(what, f"`{to}`", shown(few), shown(many), f"{many.seconds / few.seconds:.1f}")
+def columns(bench):
+    ratio_table()
+
+    def pair(work, source, plain, to, target):
+        costs = bench.measure({path: bench.convert(path, to) for path in (source, plain)})
+        ratio(f"{work} to `{to}`", costs[source], "without them", costs[plain], target)
+
+    sources = {}
+    for count in (0, 100_000):
+        header = inputs.labelled_record(bench.folder / f"labels{count}.hea", count)
+        for suffix in (".edf", ".mwf"):
+            run_once((TOOL, "convert", header, header.with_suffix(suffix), "--force"))
+        sources[count] = header
+    for to in ("edf", "mfer", "wfdb"):
+        pair("100,000 labels, WFDB", sources[100_000], sources[0], to, 2.5)
+    for name, suffix in (("EDF", ".edf"), ("MFER", ".mwf")):
+        paths = (sources[count].with_suffix(suffix) for count in (100_000, 0))
+        pair(f"100,000 labels, {name}", *paths, "wfdb", 3)
+    gaps = inputs.holter(bench.folder / "gaps.mwf", 10_000, gaps=True)
+    frames = inputs.holter(bench.folder / "frames.mwf", 10_000, frames=True)
+    for to in ("edf", "wfdb", "mfer"):
+        pair("10,000 gaps, MFER", gaps, frames, to, 3)
+
+    table("Work", "Takes", "Target")
+    million = inputs.labelled_record(bench.folder / "million.hea", 1_000_000)
+    segments = inputs.holter(bench.folder / "segments.mwf", 100_000, gaps=True)
+    commands = {"1,000,000 labels to `edf`": bench.convert(million, "edf")}
+    commands |= {
+        f"100,000 segments to `{to}`": bench.convert(segments, to) for to in ("edf", "wfdb", "mfer")
+    }
+    for work, cost in bench.measure(commands, 1).items():
+        row(work, shown(cost), "150 MB" if "labels" in work else "5 s, 100 MB")
 
 
 def archive(bench):
@@ -163,7 +185,7 @@ def archive(bench):
             row(f"{count:,}", name, f"{count / seconds:.0f}", f"{megabytes:.0f} MB", times)
 
 
-SECTIONS = {section.__name__: section for section in (speed, startup, memory, growth, archive)}
+SECTIONS = {section.__name__: section for section in (speed, startup, memory, columns, archive)}
 
 
 @click.command()

@@ -22,8 +22,8 @@ def minute_of_blocks():
     return [leads[:, second * RATE : (second + 1) * RATE].tobytes() for second in range(60)]
 
 
-def holter(path, seconds=DAY, *, frames=False, gaps=False, beats=False):
-    """One frame, or with `frames` one a second. `gaps` follow each frame; `beats` are events."""
+def holter(path, seconds=DAY, *, frames=False, gaps=False):
+    """One frame, or with `frames` one a second. `gaps` follow each frame."""
     blocks, framed = minute_of_blocks(), frames or gaps
     with open(path, "wb") as file:
         file.write(tlv(0x40, b"MFR Long term ECG".ljust(32)) + tlv(0x08, b"\x02") + SAMPLING)
@@ -31,8 +31,6 @@ def holter(path, seconds=DAY, *, frames=False, gaps=False, beats=False):
         file.write(tlv(0x06, (1 if framed else seconds).to_bytes(4)) + tlv(0x05, (3).to_bytes(4)))
         for number, lead in enumerate(LEADS):
             file.write(att(number, tlv(0x09, lead.to_bytes(2)), SAMPLING))
-        for second in range(seconds) if beats else ():
-            file.write(tlv(0x41, struct.pack(">Hi", 0xA400, second * RATE + 60)))
         if not framed:
             file.write(b"\x1e\x84" + (seconds * SECOND_BYTES).to_bytes(4))
         for second in range(seconds):
@@ -54,3 +52,19 @@ def archive(folder, count):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(data[:30_000] if number % 100 == 99 else data)
     return folder
+
+
+def labelled_record(header, labels):
+    """The day as WFDB format 16, with so many beat labels at uneven intervals."""
+    name, noise = header.stem, np.random.default_rng(3)
+    minute = np.frombuffer(b"".join(minute_of_blocks()), ">i2").reshape(60, len(LEADS), RATE)
+    with open(header.with_suffix(".dat"), "wb") as file:
+        file.writelines([minute.swapaxes(1, 2).astype("<i2").tobytes()] * (DAY // 60))
+    lines = [f"{name}.dat 16 200/mV 16 0 0 0 0 {lead}\n" for lead in ("I", "II", "V5")]
+    header.write_text(f"{name} {len(LEADS)} {RATE}\n" + "".join(lines))
+    if labels:
+        mean = DAY * RATE // labels
+        codes = noise.choice([1, 5, 8], labels, p=[0.95, 0.03, 0.02])
+        words = codes << 10 | noise.integers(mean * 3 // 4, mean * 5 // 4, labels)
+        header.with_suffix(".atr").write_bytes(np.append(words, 0).astype("<u2").tobytes())
+    return header

@@ -13,7 +13,7 @@ from mfertool.base.numbers import ZERO, common_measure, decimal_places, magnitud
 from mfertool.base.text import counted, listed, printable
 from mfertool.codec.pipeline import pipe
 from mfertool.codec.stretches import Stretches
-from mfertool.codec.timeline import frame_interval, keeps_gaps, snap_annotations
+from mfertool.codec.timeline import frame_interval, keeps_gaps, segment_spans
 from mfertool.codec.writing import WriteJob, no_common_grid
 from mfertool.formats.interface import Output
 from mfertool.model.channel import Channel
@@ -38,7 +38,7 @@ def rows_of(recording: Recording, job: WriteJob) -> Stretches:
     """The stretches of time that get rows."""
     spans = [(ZERO, recording.duration)]
     if keeps_gaps(recording, job.options.gaps):
-        spans = [(segment.start, segment.end) for segment in recording.segments]
+        spans = list(segment_spans(recording))
     grain = frame_interval(recording.channels)
     return Stretches(spans, grain, grain)
 
@@ -73,19 +73,21 @@ def _time_heading(recording: Recording, job: WriteJob) -> str:
 
 
 def _note_losses(recording: Recording, stretches: Stretches, job: WriteJob) -> None:
-    lost = [counted(len(recording.annotations), "annotation")] * bool(recording.annotations)
+    lost = [counted(len(recording.annotation_table), "annotation")] * bool(
+        recording.annotation_table
+    )
     lost += ["the patient"] * (recording.patient != Patient())
     lost += ["the device"] * bool(recording.device)
     lost += ["the start"] * (recording.start is not None and job.options.time == "elapsed")
     if lost:
         job.note(f"CSV has no room for {listed(lost)}")
     job.note_opaque(recording, "CSV")
-    if moved := snap_annotations(recording.channels, stretches.origin):
+    if moved := stretches.moved_starts(recording.channels):
         job.note(
             f"{counted(len(moved), 'start')} off the sample grid moved by at most half a sample"
         )
     endless = (
-        t.label for t in recording.channels for _, piece in t.pieces if not _places(piece)[1]
+        t.label for t in recording.channels for _, piece in t.blocks if not _places(piece)[1]
     )
     if names := listed(endless):
         job.note(

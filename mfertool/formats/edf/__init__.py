@@ -28,6 +28,7 @@ FORMAT = Format(
     expected=sniff.SUFFIXES,
     recognize=sniff.recognize,
     load=_load,
+    has_signature=True,
     streams="finished",
     judge="pyedflib",
 )

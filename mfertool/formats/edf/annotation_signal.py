@@ -1,8 +1,6 @@
 """The annotation signal that is written: each record's start, then its share of the lists."""
 
 import math
-from array import array
-from bisect import bisect_left, bisect_right
 from fractions import Fraction
 
 import numpy as np
@@ -17,6 +15,7 @@ from mfertool.model.samples import Array
 
 # A text is cut into several annotations only when giving every record room for it costs more.
 _ROOM_BUDGET, _LEAST_TEXT_BYTES, MOST_TEXT_BYTES = 16 << 20, 400, 16_000
+_BATCH = 1 << 16
 
 
 class AnnotationSignal:
@@ -32,15 +31,10 @@ class AnnotationSignal:
     ) -> None:
         self._stretches, self._origin, self._duration = stretches, origin, duration
         longest = max(_LEAST_TEXT_BYTES, min(MOST_TEXT_BYTES, _ROOM_BUDGET // stretches.total))
-        self._lists: list[bytes] = []
-        starts, unit = [float(start) for start in stretches.starts], float(stretches.unit)
-        wanted = array("q")
-        for time, data in lists.encoded(longest):
-            self._lists.append(data)
-            index = max(0, bisect_right(starts, time) - 1)
-            within = min(max(0.0, (time - starts[index]) / unit), stretches.counts[index] - 1)
-            wanted.append(stretches.firsts[index] + int(within))
-        room, self._places = share_out(list(map(len, self._lists)), wanted, stretches.total)
+        times, self._starts, self._sizes, self._data = lists.encoded(longest)
+        for first in range(0, len(times), _BATCH):  # in place, as there may be millions
+            times[first : first + _BATCH] = _records_at(times[first : first + _BATCH], stretches)
+        room, self._places = share_out(self._sizes, times.astype(np.int32), stretches.total)
         places = max(tals.onset_places(origin + start, duration) for start in stretches.starts)
         latest = origin + stretches.starts[-1] + stretches.counts[-1] * duration
         if latest >= 10**15:
@@ -66,10 +60,23 @@ class AnnotationSignal:
             places = tals.onset_places(begin, self._duration)
             onset = begin + low * self._duration
             lengths += tals.write_timekeeping(part, onset, self._duration, places).tolist()
-        data = rows.reshape(-1).data
-        for item in range(bisect_left(self._places, first), bisect_left(self._places, last)):
-            row, text = self._places[item] - first, self._lists[item]
-            at = row * self.size + lengths[row]
-            data[at : at + len(text)] = text
-            lengths[row] += len(text)
+        chosen = slice(*np.searchsorted(self._places, (first, last)))
+        sizes, records = self._sizes[chosen], self._places[chosen].astype(np.int64) - first
+        before = np.cumsum(sizes) - sizes
+        within = before - before[np.searchsorted(records, records)]
+        targets = records * self.size + np.array(lengths)[records] + within
+        steps, data = np.arange(sizes.sum()), np.frombuffer(self._data, np.uint8)
+        sources = np.repeat(self._starts[chosen] - before, sizes) + steps
+        rows.reshape(-1)[np.repeat(targets - before, sizes) + steps] = data[sources]
         return rows.reshape(-1)
+
+
+def _records_at(times: Array, stretches: Stretches) -> Array:
+    """The record that each time lies in, or is nearest to in its stretch."""
+    starts = np.array(stretches.starts, np.float64)
+    index = np.maximum(0, np.searchsorted(starts, times, "right") - 1)
+    within = ((times - starts[index]) / float(stretches.unit)).clip(
+        0, np.array(stretches.counts)[index] - 1
+    )
+    records: Array = np.array(stretches.firsts)[index] + within.astype(np.int64)
+    return records

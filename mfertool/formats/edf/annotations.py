@@ -1,8 +1,12 @@
 """Annotations of the model as EDF+ annotation lists, and back."""
 
+import re
+from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +15,33 @@ from mfertool.base.numbers import ZERO
 from mfertool.base.text import decode_undeclared, guess_message
 from mfertool.codec import carry
 from mfertool.formats.edf import rules
-from mfertool.formats.edf.tals import Tal, encode_tal, parse_tals, seconds_from, seconds_text
+from mfertool.formats.edf.tals import (
+    Tal,
+    encode_tal,
+    parse_tal,
+    seconds_from,
+    seconds_text,
+    tal_tail,
+)
+from mfertool.formats.edf.timekeeping import Timekeeping
+from mfertool.model.annotation import Annotation
+from mfertool.model.annotation_table import NO_ANNOTATIONS, AnnotationTable, TableBuilder
 from mfertool.model.events import SYMBOL_MEANINGS
-from mfertool.model.recording import Annotation
+from mfertool.model.samples import Array
 
 _MISSING, _END = "Missing: ", "Recording ends"
 _LATEST = Fraction(10**15)
+_USUAL_ONSET = re.compile(rb"\+(\d{1,15})(\.\d{0,12})?(?=[\x14\x15])")
+# In place of a pattern's number: a list that says nothing new when it comes again.
+_NO_ANNOTATION = -1
+_MOST_REMEMBERED = 1 << 16
 
 
 @dataclass(eq=False, repr=False)
 class Found:
     """`missing` has the numbers of the signals whose digital minimum means "missing"."""
 
-    annotations: list[Annotation] = field(default_factory=list)
+    annotations: AnnotationTable = NO_ANNOTATIONS
     metadata: carry.Metadata = field(default_factory=carry.Metadata)
     missing: set[int] = field(default_factory=set)
     end: Fraction | None = None
@@ -34,39 +52,76 @@ def _native(onset: str, duration: str | None, origin: Fraction) -> Annotation:
     return Annotation(seconds_from(onset, origin), lasting)
 
 
-def read_annotations(
-    tals: Iterable[Tal],
-    origin: Fraction,
-    labels: list[str],
-    *,
-    wfdb_labels: bool,
-    encoding: str | None,
-    findings: Findings,
-) -> Found:
-    def texts() -> Iterator[tuple[Tal, str]]:
-        for tal in tals:
+class TalReader:
+    """Decodes each kind of list once: those that follow differ only in their onset."""
+
+    def __init__(
+        self,
+        clock: Timekeeping,
+        labels: list[str],
+        encoding: str | None,
+        findings: Findings,
+        *,
+        wfdb_labels: bool,
+    ) -> None:
+        self._clock, self._labels, self._wfdb_labels = clock, labels, wfdb_labels
+        self._encoding, self._findings = encoding, findings
+        self._found, self._builder = Found(), TableBuilder()
+        self._patterns: dict[bytes, int] = {}  # by what follows the onset
+
+    def read(self) -> Found:
+        for (tal, tail), raw in carry.rejoin(self._new_texts()):
+            pattern = self._take(_native(tal.onset or "0", tal.duration, self._clock.origin), raw)
+            if tail and pattern is not None and len(self._patterns) < _MOST_REMEMBERED:
+                self._patterns[tail] = pattern
+        self._found.annotations = self._builder.table()
+        return self._found
+
+    def _new_texts(self) -> Iterator[tuple[tuple[Tal, bytes], str]]:
+        """The texts of the lists that are unlike any before, with the key to remember them by."""
+
+        @lru_cache(_MOST_REMEMBERED)
+        def fraction(digits: bytes | None) -> tuple[int, int]:
+            return seconds_from(
+                f"0{(digits or b'').decode()}", self._clock.origin
+            ).as_integer_ratio()
+
+        joining = False
+        for offset, data in self._clock.lists():
+            onset = None if joining else _USUAL_ONSET.match(data)
+            tail = data[onset.end() :] if onset else b""
+            if onset and (pattern := self._patterns.get(tail)) is not None:
+                if pattern != _NO_ANNOTATION:
+                    top, bottom = fraction(onset[2])
+                    self._builder.repeat(int(onset[1]) * bottom + top, bottom, pattern)
+                continue
+            if (tal := parse_tal(data, offset)).onset is None:
+                message = "an annotation list is malformed; expected +onset, 14h, text, 14h, 00h"
+                self._findings.add(rules.BAD_ANNOTATION, offset, message)
             for raw in filter(None, tal.texts):
                 text, guess = decode_undeclared(raw)
                 if guess:
-                    text, guess = decode_undeclared(raw, encoding)
+                    text, guess = decode_undeclared(raw, self._encoding)
                 if guess:
-                    findings.add(rules.TEXT_ENCODING, tal.offset, guess_message(guess))
-                yield tal, text
+                    self._findings.add(rules.TEXT_ENCODING, offset, guess_message(guess))
+                joining = carry.goes_on(text)
+                yield (tal, b"" if guess or joining or tal.texts[1:] else tail), text
 
-    found = Found()
-    for tal, raw in carry.rejoin(texts()):
-        native = _native(tal.onset or "0", tal.duration, origin)
-        text, fields = carry.detach(raw)
+    def _take(self, native: Annotation, raw: str) -> int | None:
+        """Returns the pattern for another list with this text, if there can be one."""
+        found, labels, (text, fields) = self._found, self._labels, carry.detach(raw)
         number = fields.get("missing") if fields else None
         if type(number) is int and 0 <= number < len(labels) and text == _MISSING + labels[number]:
             found.missing.add(number)
-        elif fields == {"end": True}:
+            return _NO_ANNOTATION
+        if fields == {"end": True}:
             found.end = native.time
-        elif wfdb_labels and raw in SYMBOL_MEANINGS:
-            found.annotations.append(replace(native, symbol=raw))
+        elif self._wfdb_labels and raw in SYMBOL_MEANINGS:
+            return self._builder.add(replace(native, symbol=raw))
         elif not found.metadata.take(raw):
-            found.annotations.append(carry.restore_annotation(native, raw))
-    return found
+            pattern = self._builder.add(carry.restore_annotation(native, raw))
+            return None if carry.holds_time(raw) else pattern
+        return None
 
 
 class TalWriter:
@@ -74,46 +129,109 @@ class TalWriter:
 
     def __init__(self, origin: Fraction, *, wfdb_labels: bool) -> None:
         self._origin, self._wfdb_labels = origin, wfdb_labels
-        self._times: list[float] = []
-        self._lists: list[bytes] = []
+        self._times, self._ends, self._data = array("d"), array("q", [0]), bytearray()
+        self._onset_parts = lru_cache(_MOST_REMEMBERED)(self._onset_of_fraction)
 
     def _timing(self, time: Fraction, duration: Fraction | None) -> tuple[str, str | None]:
         onset = seconds_text(max(-_LATEST, min(time + self._origin, _LATEST)))
         return onset, None if duration is None else seconds_text(min(duration, _LATEST))
 
+    def _onset_of_fraction(self, top: int, bottom: int) -> tuple[int, bytes] | None:
+        """The whole seconds and the decimals of a time under a second, if they state it exactly."""
+        onset = seconds_text(Fraction(top, bottom) + self._origin)
+        whole, point, decimals = onset.partition(".")
+        exact = seconds_from(onset, self._origin) == Fraction(top, bottom)
+        return (int(whole), (point + decimals).encode()) if exact else None
+
+    def _usual_onset(self, top: int, bottom: int) -> bytes | None:
+        if not 0 <= top < bottom << 40:
+            return None
+        whole, rest = divmod(top, bottom)
+        parts = self._onset_parts(rest, bottom)
+        return b"+%d%s" % (whole + parts[0], parts[1]) if parts else None
+
+    def _keep(self, time: float, data: bytes) -> None:
+        self._times.append(time)
+        self._data += data
+        self._ends.append(len(self._data))
+
     def add_text(self, time: Fraction, duration: Fraction | None, text: str) -> None:
-        self._keep(time, *self._timing(time, duration), text)
+        self._keep(float(time), encode_tal(*self._timing(time, duration), text))
 
-    def _keep(self, time: Fraction, onset: str, duration: str | None, text: str) -> None:
-        self._times.append(float(time))
-        self._lists.append(encode_tal(onset, duration, text))
+    def add(self, table: AnnotationTable) -> None:
+        tails: dict[int, bytes] = {}
+        for top, bottom, pattern in table.rows():
+            onset = self._usual_onset(top, bottom)
+            if onset and pattern in tails:
+                self._keep(top / bottom, onset + tails[pattern])
+                continue
+            annotation = table.annotation(top, bottom, pattern)
+            time = annotation.time or ZERO
+            stated, duration = self._timing(time, annotation.duration)
+            text = self._text(annotation, _native(stated, duration, self._origin))
+            self._keep(float(time), encode_tal(stated, duration, text))
+            if onset:
+                tails[pattern] = tal_tail(duration, text)
 
-    def add(self, annotation: Annotation) -> None:
-        time = annotation.time or ZERO
-        onset, duration = self._timing(time, annotation.duration)
-        native, text = _native(onset, duration, self._origin), annotation.symbol
-        is_label = self._wfdb_labels and text in SYMBOL_MEANINGS
-        if not is_label or replace(native, symbol=text) != annotation:
-            ambiguous = self._wfdb_labels and annotation.text in SYMBOL_MEANINGS
-            text = carry.annotation_text(
-                annotation, native, always=ambiguous or not annotation.text
-            )
-        self._keep(time, onset, duration, text)
+    def _text(self, annotation: Annotation, native: Annotation) -> str:
+        is_label = self._wfdb_labels and annotation.symbol in SYMBOL_MEANINGS
+        if is_label and replace(native, symbol=annotation.symbol) == annotation:
+            return annotation.symbol
+        ambiguous = self._wfdb_labels and annotation.text in SYMBOL_MEANINGS
+        return carry.annotation_text(annotation, native, always=ambiguous or not annotation.text)
 
-    def add_missing(self, start: Fraction, duration: Fraction, number: int, label: str) -> None:
-        self.add_text(start, duration, carry.attach(_MISSING + label, {"missing": number}))
+    def add_missing(
+        self,
+        runs: Iterable[tuple[int, int]],
+        origin: Fraction,
+        rate: Fraction,
+        number: int,
+        label: str,
+    ) -> None:
+        """Mark runs of a signal's samples, counted from `origin`."""
+        text = carry.attach(_MISSING + label, {"missing": number})
+        tail = cache(lambda length: tal_tail(seconds_text(length / rate), text))
+        bottom = origin.denominator * rate.numerator
+        for start, stop in runs:
+            top = origin.numerator * rate.numerator + start * rate.denominator * origin.denominator
+            if onset := self._usual_onset(top, bottom):
+                self._keep(top / bottom, onset + tail(stop - start))
+            else:
+                self.add_text(Fraction(top, bottom), (stop - start) / rate, text)
 
     def add_end(self, time: Fraction) -> None:
         self.add_text(time, None, carry.attach(_END, {"end": True}))
 
-    def encoded(self, longest_text: int) -> Iterator[tuple[float, bytes]]:
+    def encoded(self, longest_text: int) -> "Lists":
         """The lists in order of time; a text longer than `longest_text` bytes takes several."""
-        for index in np.argsort(self._times, kind="stable"):
-            time, data = self._times[index], self._lists[index]
-            if len(data) <= longest_text:
-                yield time, data
-                continue
-            (tal,) = parse_tals(data, 0)
-            onset = (tal.onset or "").removeprefix("+")
-            for piece in carry.split(tal.texts[0].decode(), longest_text):
-                yield time, encode_tal(onset, tal.duration, piece)
+        times, ends = np.asarray(self._times), np.asarray(self._ends)
+        starts, sizes = ends[:-1], np.diff(ends).astype(np.int32)
+        data, pieces = self._data, {}
+        for index in np.flatnonzero(sizes > longest_text).tolist():
+            tal = parse_tal(bytes(data[ends[index] : ends[index + 1] - 1]), 0)
+            onset, texts = (
+                (tal.onset or "").removeprefix("+"),
+                carry.split(tal.texts[0].decode(), longest_text),
+            )
+            pieces[index] = [encode_tal(onset, tal.duration, text) for text in texts]
+        if pieces:
+            data = data.copy()
+            counts = np.ones(len(sizes), np.int64)
+            counts[list(pieces)] = list(map(len, pieces.values()))
+            firsts = np.cumsum(counts) - counts
+            times, starts, sizes = (np.repeat(column, counts) for column in (times, starts, sizes))
+            for index, own in pieces.items():
+                for row, piece in enumerate(own, int(firsts[index])):
+                    starts[row], sizes[row] = len(data), len(piece)
+                    data += piece
+        order = np.argsort(times, kind="stable")
+        return Lists(times[order], starts[order], sizes[order], data)
+
+
+class Lists(NamedTuple):
+    """List n is at `times[n]`, and is `sizes[n]` bytes of `data` from `starts[n]` on."""
+
+    times: Array
+    starts: Array
+    sizes: Array
+    data: bytearray

@@ -9,6 +9,7 @@ from mfertool.codec.reading import DumpRow, ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf.header import Header, parse_header, read_fields
 from mfertool.formats.edf.reader import read, signal_samples
+from mfertool.formats.edf.tals import parse_tal
 from mfertool.formats.edf.timekeeping import Timekeeping
 
 
@@ -24,7 +25,7 @@ def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> 
         return  # reading the file has reported it
     yield _records_row(file, header, samples)
     clock = Timekeeping(file, header, Findings())
-    rows = []
+    rows, tals = [], [parse_tal(raw, offset) for offset, raw in clock.lists()]
     for record, start in clock.breaks[1:]:
         offset, meaning = (
             header.size + record * header.record_size,
@@ -32,7 +33,7 @@ def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> 
         )
         value: object = {"record": record + 1, "start": float(start)}
         rows.append(DumpRow(offset, 1, "discontinuity", header.record_size, b"", value, meaning))
-    for tal in clock.take_tals():
+    for tal in (tal for tal in tals if any(tal.texts)):
         texts = [decode_undeclared(text, options.encoding)[0] for text in tal.texts if text]
         duration = None if tal.duration is None else float(tal.duration)
         value = {"onset": float(tal.onset or 0), "duration": duration, "texts": texts}

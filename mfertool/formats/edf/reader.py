@@ -3,6 +3,7 @@
 import datetime as dt
 from bisect import bisect_right
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
@@ -21,7 +22,7 @@ from mfertool.codec.storage import Bytes, SourceFile
 from mfertool.codec.survey import survey
 from mfertool.codec.timeline import drift_annotation, tidy
 from mfertool.formats.edf import rules
-from mfertool.formats.edf.annotations import Found, read_annotations
+from mfertool.formats.edf.annotations import Found, TalReader
 from mfertool.formats.edf.header import (
     EDF,
     EDFLIB_FIRST_YEAR,
@@ -33,8 +34,11 @@ from mfertool.formats.edf.header import (
 from mfertool.formats.edf.identification import read_identification
 from mfertool.formats.edf.signals import native_channel, stated_text
 from mfertool.formats.edf.timekeeping import Break, Timekeeping
+from mfertool.model.annotation import Annotation
+from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
-from mfertool.model.recording import Annotation, Recording, Segment, later
+from mfertool.model.recording import Recording, Segment, later
+from mfertool.model.runs import LEAST_RUNS, Runs
 from mfertool.model.samples import Samples
 
 
@@ -65,14 +69,10 @@ def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recordi
     header = parse_header(file, options.encoding, findings)
     patient, identification, start = read_identification(header, findings)
     clock = Timekeeping(file, header, findings)
-    found = read_annotations(
-        clock.take_tals(),
-        clock.origin,
-        [signal["label"].text for signal in header.signals],
-        wfdb_labels=identification.wfdb_labels,
-        encoding=options.encoding,
-        findings=findings,
-    )
+    labels = [signal["label"].text for signal in header.signals]
+    found = TalReader(
+        clock, labels, options.encoding, findings, wfdb_labels=identification.wfdb_labels
+    ).read()
     start = later(start, clock.origin)
     values = {"start": None if start == dt.time() else start, **identification.values}
     values |= found.metadata.of_recording()
@@ -92,7 +92,7 @@ def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recordi
     return Recording(
         tidy(segments),
         patient=patient,
-        annotations=(*found.annotations, *drift),
+        annotations=found.annotations + AnnotationTable.of(drift),
         format=header.variant.name.lower(),
         files=(file.path,),
         findings=findings,
@@ -173,20 +173,37 @@ def _unpack(
         if starts[-1] != found.start:
             drift.append(drift_annotation(end, found.start))
         end = starts[-1] + last - first
-    segments = []
+    segments, done = [], 0
+    if len(packed) == 1 and (runs := _runs(packed[0].channels, starts, bounds)):
+        done, end = len(runs.offsets), bounds[-2]
+        channels = tuple(c.between(ZERO, end).spread(runs) for c in packed[0].channels)
+        segments.append(Segment(ZERO, channels))
     for segment in packed:
-        index, stop = bisect_right(bounds, segment.start) - 1, segment.end
+        index, stop = done or bisect_right(bounds, segment.start) - 1, segment.end
         while index < len(starts) and bounds[index] < stop:
             first, last = max(bounds[index], segment.start), min(bounds[index + 1], stop)
             channels = tuple(
-                c.window(
-                    int((first - segment.start) * c.rate), int((last - segment.start) * c.rate)
-                )
-                for c in segment.channels
+                c.between(first - segment.start, last - segment.start) for c in segment.channels
             )
             segments.append(Segment(starts[index] + first - bounds[index], channels))
             index += 1
     return segments, drift
+
+
+def _runs(
+    channels: Sequence[Channel], starts: list[Fraction], bounds: list[Fraction]
+) -> Runs | None:
+    """All the stretches but the last, which may be padded, if they are many and on one grid."""
+    grain = 1 / common_measure(channel.rate for channel in channels)
+    whole = all(channel.duration == bounds[-1] for channel in channels)
+    fastest = max(channel.rate for channel in channels)
+    if len(starts) <= LEAST_RUNS or not whole or starts[0] or starts[-1] * fastest > 2**60:
+        return None
+    offsets, edges = ([time / grain for time in times[:-1]] for times in (starts, bounds))
+    if any(count.denominator != 1 for count in offsets):
+        return None
+    runs = Runs(grain, *(np.array([int(count) for count in each]) for each in (offsets, edges)))
+    return runs if (runs.offsets[1:] > runs.ends()[:-1]).all() else None
 
 
 def _without_padding(
@@ -202,7 +219,7 @@ def _without_padding(
 
     return [
         s._replace(channels=tuple(trimmed(c, round((end - s.start) * c.rate)) for c in s.channels))
-        if end is not None and end < s.end <= end + record
+        if end is not None and end < s.end <= end + record and not s.channels[0].runs
         else s
         for s in segments
     ]

@@ -6,11 +6,15 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from mfertool.base.errors import RefusedError
 from mfertool.base.limits import MAX_FRAME_SAMPLES
 from mfertool.base.numbers import HALF, divisors
+from mfertool.base.ratios import rows_of
 from mfertool.formats.edf.calibration import eight_characters
 from mfertool.formats.edf.header import MAX_RECORD_BYTES
+from mfertool.model.samples import Array
 
 MAX_RECORDS = 99_999_999
 # Short records that divide the length are worth this much time-keeping, or a quarter of the data.
@@ -91,32 +95,30 @@ def _nearest_duration(grain: Fraction, most: int) -> tuple[Fraction, RecordLengt
     return abs(Fraction(text) / (grains * grain) - 1), RecordLength(grains, text)
 
 
-def share_out(
-    sizes: Sequence[int], wanted: Sequence[int], records: int
-) -> tuple[int, Sequence[int]]:
+def share_out(sizes: Array, wanted: Array, records: int) -> tuple[int, Array]:
     """The room that each record needs, and each list's record: in order, near the `wanted` one."""
-    if not sizes:
-        return 0, []
-    room = max(max(sizes), -(-sum(sizes) // records))
+    if not len(sizes):
+        return 0, wanted
+    room = max(int(sizes.max()), -(-int(sizes.sum()) // records))
     while (latest := _latest_places(sizes, room, records)) is None:
         room += max(2, room // 16)
-    places, record, used = array("q"), 0, 0
-    for size, want, limit in zip(sizes, wanted, latest, strict=True):
-        if (goal := min(want, limit)) > record:
+    places, record, used = array("i"), 0, 0
+    for size, goal in rows_of(sizes, np.minimum(wanted, latest)):
+        if goal > record:
             record, used = goal, 0
         elif used + size > room:
             record, used = record + 1, 0
         used += size
         places.append(record)
-    return room, places
+    return room, np.asarray(places)
 
 
-def _latest_places(sizes: Sequence[int], room: int, records: int) -> Sequence[int] | None:
+def _latest_places(sizes: Array, room: int, records: int) -> Array | None:
     """Pack from the end: the last record that each list can take if all after it are to fit."""
-    places, record, used = array("q"), records - 1, 0
-    for size in reversed(sizes):
+    places, record, used = array("i"), records - 1, 0
+    for size in sizes[::-1].data:
         if used + size > room:
             record, used = record - 1, 0
         used += size
         places.append(record)
-    return places[::-1] if record >= 0 else None
+    return np.asarray(places)[::-1] if record >= 0 else None

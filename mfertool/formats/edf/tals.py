@@ -1,7 +1,6 @@
 """Time-stamped annotation lists: their bytes, and the time-keeping ones in bulk."""
 
 import re
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -27,15 +26,15 @@ class Tal(NamedTuple):
     texts: tuple[bytes, ...] = ()
 
 
-def parse_tals(data: bytes, offset: int) -> Iterator[Tal]:
-    for found in re.finditer(rb"[^\0]+", data):
-        raw = found.group()
-        if match := _TAL.fullmatch(raw):
-            onset, duration = (n and n.decode().replace(",", ".") for n in match.group(1, 2))
-            texts = tuple(match.group(3).split(b"\x14"))
-            yield Tal(offset + found.start(), raw, onset or "+0", duration or None, texts)
-        else:
-            yield Tal(offset + found.start(), raw)
+def parse_tal(raw: bytes, offset: int) -> Tal:
+    if not (match := _TAL.fullmatch(raw)):
+        return Tal(offset, raw)
+    onset, duration = (n and n.decode().replace(",", ".") for n in match.group(1, 2))
+    return Tal(offset, raw, onset or "+0", duration or None, tuple(match.group(3).split(b"\x14")))
+
+
+def first_tal(row: Array) -> Tal:
+    return parse_tal(row.tobytes().lstrip(b"\0").partition(b"\0")[0], 0)
 
 
 def seconds_text(seconds: Fraction) -> str:
@@ -57,32 +56,40 @@ def seconds_from(text: str, origin: Fraction) -> Fraction:
 
 
 def encode_tal(onset: str, duration: str | None, text: str) -> bytes:
-    timing = onset if onset.startswith("-") else f"+{onset}"
-    if duration is not None:
-        timing += f"\x15{duration}"
-    return f"{timing}\x14{text}\x14\0".encode()
+    return (onset if onset.startswith("-") else f"+{onset}").encode() + tal_tail(duration, text)
 
 
-def plain_onsets(rows: Array) -> Array:
-    """The onset of each row that holds a time-keeping list and nothing else; NaN for the others."""
+def tal_tail(duration: str | None, text: str) -> bytes:
+    """What follows the onset."""
+    return f"{'' if duration is None else chr(0x15) + duration}\x14{text}\x14\0".encode()
+
+
+def take_onsets(rows: Array) -> Array:
+    """The onset of each row that begins with a bare time-keeping list; NaN for the others.
+
+    Those lists are wiped from `rows`.
+    """
     head = rows[:, :_LONGEST_ONSET]
     ends = (head == _SEPARATOR).argmax(axis=1)
-    before = np.arange(head.shape[1]) < ends[:, None]
+    columns = np.arange(head.shape[1])
+    before = columns < ends[:, None]
     digits = ((head - ord("0") < 10) & before).sum(axis=1)
     points = ((head == ord(".")) & before).sum(axis=1)
-    after = rows[np.arange(len(rows)), np.minimum(ends + 1, rows.shape[1] - 1)]
+    each, last = np.arange(len(rows)), head.shape[1] - 1
     plain = (
         (head[:, 0] == ord("+"))
         & (digits > 0)
         & (digits <= 18)
         & (points <= 1)
         & (digits + points + 1 == ends)
-        & (after == _SEPARATOR)
-        & (np.count_nonzero(rows, axis=1) == ends + 2)
+        & (ends + 2 <= last)
+        & (head[each, np.minimum(ends + 1, last)] == _SEPARATOR)
+        & (head[each, np.minimum(ends + 2, last)] == 0)
     )
     onsets = np.full(len(rows), np.nan)
     texts = np.ascontiguousarray((head * before)[plain]).view(f"S{head.shape[1]}")
     onsets[plain] = texts[:, 0].astype(np.float64)
+    head *= columns >= np.where(plain, ends + 2, 0)[:, None]
     return onsets
 
 

@@ -1,5 +1,6 @@
 """Scan the annotation signals: when each record starts, and every list that says more."""
 
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import accumulate
@@ -13,7 +14,7 @@ from mfertool.codec.interleave import Block, Interleaved, chunk_ranges
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.header import Header
-from mfertool.formats.edf.tals import Tal, parse_tals, plain_onsets, seconds_from
+from mfertool.formats.edf.tals import first_tal, seconds_from, take_onsets
 from mfertool.model.samples import Array
 
 # EDFlib counts in 100 ns, and writers round to that.
@@ -48,65 +49,58 @@ class AnnotationBytes:
     def offset(self, signal: int, record: int) -> int:
         return self._header.size + record * self._header.record_size + self._offsets[signal]
 
-    def tals(self, signal: int, record: int, row: Array) -> Iterator[Tal]:
-        return parse_tals(row.tobytes(), self.offset(signal, record))
+    def lists(self, signal: int, records: range, rows: Array) -> list[tuple[int, bytes]]:
+        """Each stretch of bytes that are not zero, with its offset in the file."""
+        used = np.flatnonzero(rows.any(axis=1))
+        padded = np.pad(rows[used], ((0, 0), (1, 0)))
+        filled = padded.reshape(-1) != 0
+        row, column = np.divmod(np.flatnonzero(filled[1:] & ~filled[:-1]), padded.shape[1])
+        offsets = self.offset(signal, records.start) + used[row] * self._header.record_size + column
+        return list(zip(offsets.tolist(), re.findall(rb"[^\0]+", padded.tobytes()), strict=True))
 
 
 class Timekeeping:
-    """`origin` is the first record's onset. `records` stops short at one that cannot be timed."""
+    """`origin` is the first record's onset. `records` stops short at one that cannot be timed.
+
+    They and `breaks` are known once `lists` has been run through.
+    """
 
     def __init__(self, file: SourceFile, header: Header, findings: Findings) -> None:
         self._header, self._findings = header, findings
         self.origin, self.records = ZERO, header.records
         self.breaks = [Break(0, ZERO)]
-        self._lists: list[tuple[int, bytes]] = []  # unparsed, to save memory
         self._lateness = 0.0  # of the last record that was timed
         signals = header.annotation_signals
         if header.plus != bool(signals):
             rule = rules.NO_TIMEKEEPING if header.discontinuous else rules.ANNOTATION_SIGNAL
             message = "an annotation signal is expected in EDF+ and BDF+ files, and only there"
             findings.add(rule, header.fields["reserved"].offset, message)
-        if not signals:
-            return
         self._bytes = AnnotationBytes(file, header)
-        for records in chunk_ranges(self._bytes.blocks, header.records):
+
+    def lists(self) -> Iterator[tuple[int, bytes]]:
+        """The offset and bytes of each list but the bare time-keeping ones, in the file's order."""
+        signals = self._header.annotation_signals
+        for records in chunk_ranges(self._bytes.blocks, self._header.records) if signals else ():
             if records.start < self.records:
-                self._scan(signals, records)
-        self._lists.sort(reverse=True)
+                yield from self._scan(signals, records)
 
-    def take_tals(self) -> Iterator[Tal]:
-        """The lists that say more than a record's start, in the file's order, once."""
-        while self._lists:
-            offset, raw = self._lists.pop()
-            yield from parse_tals(raw, offset)
-
-    def _scan(self, signals: list[int], records: range) -> None:
+    def _scan(self, signals: list[int], records: range) -> list[tuple[int, bytes]]:
         keeper = self._bytes.rows(signals[0], records)
-        onsets = plain_onsets(keeper)
+        onsets = take_onsets(rest := keeper.copy())
         for index in np.flatnonzero(np.isnan(onsets)).tolist():
-            tals = list(self._bytes.tals(signals[0], records[index], keeper[index]))
-            if tals and tals[0].onset is not None and not tals[0].texts[0]:
-                onsets[index] = float(tals[0].onset)
-            self._keep(tals)
-        for signal in signals[1:]:
-            rows = self._bytes.rows(signal, records)
-            for index in np.flatnonzero(rows.any(axis=1)).tolist():
-                self._keep(list(self._bytes.tals(signal, records[index], rows[index])))
+            if (tal := first_tal(keeper[index])).onset is not None and not tal.texts[0]:
+                onsets[index] = float(tal.onset)
         self._time(signals[0], records, keeper, onsets)
-
-    def _keep(self, tals: list[Tal]) -> None:
-        for tal in tals:
-            if tal.onset is None:
-                message = "an annotation list is malformed; expected +onset, 14h, text, 14h, 00h"
-                self._findings.add(rules.BAD_ANNOTATION, tal.offset, message)
-            elif any(tal.texts):
-                self._lists.append((tal.offset, tal.raw))
+        found = self._bytes.lists(signals[0], records, rest)
+        for signal in signals[1:]:
+            found += self._bytes.lists(signal, records, self._bytes.rows(signal, records))
+        return sorted(found) if signals[1:] else found
 
     def _time(self, signal: int, records: range, rows: Array, onsets: Array) -> None:
         header = self._header
 
         def exact_onset(index: int, origin: Fraction) -> Fraction:
-            return seconds_from(next(parse_tals(rows[index].tobytes(), 0)).onset or "0", origin)
+            return seconds_from(first_tal(rows[index]).onset or "0", origin)
 
         if len(untimed := np.flatnonzero(np.isnan(onsets))):
             record = records[int(untimed[0])]

@@ -1,6 +1,8 @@
 """Write a recording as strict EDF+ or BDF+, continuous or not."""
 
 import datetime as dt
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import fields as dataclass_fields
 from dataclasses import replace
@@ -20,7 +22,13 @@ from mfertool.codec.packing import INT24
 from mfertool.codec.pipeline import pipe
 from mfertool.codec.stretches import Stretches
 from mfertool.codec.survey import Survey, survey
-from mfertool.codec.timeline import Signal, flatten, frame_interval, keeps_gaps, snap_annotations
+from mfertool.codec.timeline import (
+    Signal,
+    flatten,
+    frame_interval,
+    keeps_gaps,
+    segment_spans,
+)
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.edf import identification, signals
 from mfertool.formats.edf.annotation_signal import MOST_TEXT_BYTES, AnnotationSignal
@@ -37,6 +45,7 @@ from mfertool.formats.edf.header import (
 )
 from mfertool.formats.edf.records import MAX_RECORDS, Demand, choose_record
 from mfertool.formats.interface import Output
+from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
 from mfertool.model.events import SYMBOL_MEANINGS
 from mfertool.model.recording import Patient, Recording
@@ -53,13 +62,14 @@ class _Writer:
         self._tracks = recording.channels
         self._grain = frame_interval(self._tracks)
         self._origin = Fraction(recording.start.microsecond if recording.start else 0, 10**6)
-        labelled = any(note.symbol in SYMBOL_MEANINGS for note in recording.annotations)
+        labelled = any(
+            note.symbol in SYMBOL_MEANINGS for note in recording.annotation_table.patterns
+        )
         self._recording_field = identification.recording_field(recording, wfdb_labels=labelled)
         parsed = identification.parse_recording(self._recording_field)
         self._stated = parsed or identification.RecordingField({})
         self._lists = TalWriter(self._origin, wfdb_labels=self._stated.wfdb_labels)
-        for annotation in recording.annotations:
-            self._lists.add(annotation)
+        self._lists.add(recording.annotation_table)
         self._stretches, self._duration_text = self._plan_records()
         self._duration = Fraction(self._duration_text)
 
@@ -68,19 +78,19 @@ class _Writer:
         spans = [(ZERO, recording.duration)]
         if keeps_gaps(recording, self._job.options.gaps):
             # The first record must lie at the start, so a leading gap gets one of missing samples.
-            spans = [(ZERO, grain)] * bool(recording.segments[0].start)
-            spans += [(segment.start, segment.end) for segment in recording.segments]
+            spans = [(ZERO, grain)] * bool(recording.blocks[0].start)
+            spans += segment_spans(recording)
         grain_samples = sum(int(track.rate * grain) for track in self._tracks)
         if grain_samples > limits.MAX_FRAME_SAMPLES:
             raise no_common_grid()
-        sizes = [len(data) for _, data in self._lists.encoded(MOST_TEXT_BYTES)]
+        sizes = self._lists.encoded(MOST_TEXT_BYTES).sizes
         demand = Demand(
             grain,
             grain_samples * self._variant.width,
             Stretches(spans, grain, grain).counts,
             max(track.rate for track in self._tracks),
-            sum(sizes),
-            max(sizes, default=0) + 1000,  # and room for what the writer itself has to say
+            int(sizes.sum()),
+            int(sizes.max(initial=0)) + 1000,  # and room for what the writer itself has to say
         )
         length = choose_record(demand)
         return Stretches(spans, grain, length.grains * grain), length.text
@@ -91,10 +101,9 @@ class _Writer:
         job.note_opaque(recording, variant.name)
         found = self._flatten()
         headers, written = self._signal_headers(found)
-        drift = snap_annotations(self._tracks, self._stretches.origin)
+        drift = self._stretches.moved_starts(self._tracks)
         job.note_drift(drift)
-        for annotation in drift:
-            self._lists.add(annotation)
+        self._lists.add(AnnotationTable.of(drift))
         annotations = AnnotationSignal(
             self._lists, self._stretches, self._origin, self._duration, variant
         )
@@ -174,8 +183,8 @@ class _Writer:
         ]:
             job.note(f"missing samples of {listed(missing)} are the digital minimum, and annotated")
         split = any(signal.spans for signal in found)
-        wanted_recording = replace(
-            self._recording, order=tuple(t.name for t in self._tracks) if split else ()
+        wanted_recording = self._recording.changed(
+            order=tuple(t.name for t in self._tracks) if split else ()
         )
         start = None if self._recording.start == dt.time() else self._recording.start
         native_recording = Recording((), start, **self._stated.values)
@@ -187,16 +196,21 @@ class _Writer:
 
     def _mark_missing(self, number: int, label: str, per_record: int, seen: Survey) -> None:
         stretches = self._stretches
+        rate, edges = (
+            per_record / stretches.unit,
+            [first * per_record for first in stretches.firsts],
+        )
+        runs: dict[int, list[tuple[int, int]]] = defaultdict(list)
         if not seen.missing_runs:
-            self._lists.add_missing(ZERO, ZERO, number, label)
+            runs[0].append((0, 0))
             if seen.missing:
                 self._job.note(f"{label} has too many runs of missing samples to annotate each one")
         for start, stop in seen.missing_runs or ():
-            for index, first, last in stretches.within(
-                Fraction(start, per_record), Fraction(stop, per_record)
-            ):
-                time = stretches.starts[index] + first * stretches.unit
-                self._lists.add_missing(time, (last - first) * stretches.unit, number, label)
+            for index in range(bisect_right(edges, start) - 1, bisect_left(edges, stop)):
+                low, high = edges[index : index + 2]
+                runs[index].append((max(start, low) - low, min(stop, high) - low))
+        for index, own in runs.items():
+            self._lists.add_missing(own, stretches.starts[index], rate, number, label)
 
     def _file_header(self) -> dict[str, object]:
         recording, job, name = self._recording, self._job, self._variant.name

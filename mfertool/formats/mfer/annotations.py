@@ -1,15 +1,19 @@
 """Annotations of the model as MFER events, measurements, conditions and notes, and back."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 from mfertool.base.numbers import nearest
 from mfertool.codec import carry
+from mfertool.formats.mfer.elements import element_bytes
 from mfertool.formats.mfer.tags import Tag
-from mfertool.formats.mfer.values import Timed
+from mfertool.formats.mfer.values import Order, Timed, encode
+from mfertool.model.annotation import Annotation, AnnotationKind
+from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.events import SYMBOL_MEANINGS
-from mfertool.model.recording import Annotation, AnnotationKind
 
 KINDS: dict[int, AnnotationKind] = {
     Tag.EVT: "event",
@@ -105,3 +109,58 @@ def _text(
     return carry.annotation_text(
         annotation, native, fragile=carry.IN_PADDED_FIELD, always=annotation.text in _TEXT_SYMBOLS
     )
+
+
+class AnnotationEncoder:
+    """`scopes` has the number and the interval of each channel, by name. `tick` is the root's."""
+
+    def __init__(
+        self,
+        tick: Fraction,
+        scopes: Mapping[str, tuple[int, Fraction]],
+        order: Order,
+        element: Callable[[int, Any], bytes],
+    ) -> None:
+        self._tick, self._scopes, self._order, self._element = tick, scopes, order, element
+        # By pattern: the bytes before and after the start, and the interval's top and bottom.
+        self._known: dict[int, tuple[bytes, bytes, int, int]] = {}
+
+    def elements(self, table: AnnotationTable) -> Iterator[bytes]:
+        groups: dict[int | None, list[Annotation]] = defaultdict(list)
+        for member in table[table.where(lambda pattern: pattern.group is not None)]:
+            groups[member.group].append(member)
+        written = 0
+        for top, bottom, pattern in table.rows():
+            if bottom and (known := self._known.get(pattern)):
+                ticks, rest = divmod(top * known[3], bottom * known[2])
+                if not rest and 0 < ticks <= MAX_TICKS:
+                    yield known[0] + ticks.to_bytes(4, self._order) + known[1]
+                    continue
+            if (group := table.patterns[pattern].group) is None:
+                yield self._encoded(table.annotation(top, bottom, pattern), None, pattern)
+            elif members := groups.pop(group, None):
+                written += 1
+                yield element_bytes(Tag.SET, b"".join(self._encoded(a, written) for a in members))
+
+    def _encoded(
+        self, annotation: Annotation, group: int | None, pattern: int | None = None
+    ) -> bytes:
+        own = self._scopes.get(annotation.channel) if annotation.channel is not None else None
+        times = [time for time in (annotation.time, annotation.duration) if time]
+        scope = own if own and all(_on_tick(time, own[1]) for time in times) else None
+        interval = scope[1] if scope else self._tick
+        found = list(
+            annotation_values(annotation, interval, annotation.channel if scope else None, group)
+        )
+        data = b"".join(self._element(tag, value) for tag, value in found)
+        data = element_bytes(Tag.ATT, data, scope[0]) if scope else data
+        (tag, value), time = found[0], annotation.time
+        usual = len(found) == 1 and tag != Tag.CND and scope == own
+        if pattern is not None and usual and time and time > 0 and _on_tick(time, interval):
+            at = len(data) - len(encode(tag, value, self._order)) + 2
+            self._known[pattern] = (data[:at], data[at + 4 :], *interval.as_integer_ratio())
+        return data
+
+
+def _on_tick(time: Fraction, interval: Fraction) -> bool:
+    return (ticks := time / interval).denominator == 1 and ticks <= MAX_TICKS

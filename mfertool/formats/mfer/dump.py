@@ -13,13 +13,13 @@ from mfertool.formats.mfer import checks, tags
 from mfertool.formats.mfer.annotations import KINDS
 from mfertool.formats.mfer.channels import ChannelSpec, rate_of
 from mfertool.formats.mfer.elements import Element
-from mfertool.formats.mfer.frames import Run
 from mfertool.formats.mfer.parser import Parser
 from mfertool.formats.mfer.patients import read_patient
+from mfertool.formats.mfer.run import Run
 from mfertool.formats.mfer.tags import TAGS, Tag, tag_name
 from mfertool.formats.mfer.values import Scaled, Timed
 from mfertool.model import leads
-from mfertool.model.recording import Annotation
+from mfertool.model.annotation import Annotation
 from mfertool.model.units import BASE_UNITS
 
 _RAW_BYTES = 256

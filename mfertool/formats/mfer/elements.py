@@ -1,6 +1,6 @@
 """Framing: the walk over tags, lengths and values, and its inverse. It knows no meanings."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
@@ -13,6 +13,12 @@ _INDEFINITE = 0x80
 _BUFFER_BYTES = 1 << 16
 _LONGEST_HEADER = 16
 _ZRO, _END, _ATT, _SET, _WAV = map(int, (Tag.ZRO, Tag.END, Tag.ATT, Tag.SET, Tag.WAV))
+
+
+_SKIMMED, _SKIM_BYTES = frozenset(map(int, (Tag.EVT, Tag.VAL, Tag.ATT))), 256
+# Is given bytes, where in them an element begins, and their offset. It takes the elements that it
+# knows by sight, and returns where the first other one begins.
+Skim = Callable[[bytes, int, int], int]
 
 
 class Element(NamedTuple):
@@ -36,8 +42,8 @@ class Walk:
     Waveform data that the file cuts short is still yielded, with its declared length.
     """
 
-    def __init__(self, file: SourceFile, findings: Findings) -> None:
-        self._file, self._findings = file, findings
+    def __init__(self, file: SourceFile, findings: Findings, skim: Skim | None = None) -> None:
+        self._file, self._findings, self._skim = file, findings, skim
         self._buffer, self._buffer_start = b"", 0
         self.position = 0  # may be moved on between elements at depth 0
 
@@ -49,7 +55,7 @@ class Walk:
         except _EndTagError:
             pass
 
-    def _bytes(self, offset: int, size: int) -> bytes:
+    def bytes_at(self, offset: int, size: int) -> bytes:
         at = offset - self._buffer_start
         held = len(self._buffer)
         if at < 0 or (at + size > held and self._buffer_start + held < self._file.size):
@@ -59,7 +65,13 @@ class Walk:
 
     def _elements(self, depth: int, end: int, unclosed: Element | None) -> Iterator[Element]:
         while (offset := self.position) < end:
-            head = self._bytes(offset, min(_LONGEST_HEADER, end - offset))
+            head = self.bytes_at(offset, min(_LONGEST_HEADER, end - offset))
+            if head[0] in _SKIMMED and self._skim and not depth:
+                self.bytes_at(offset, _SKIM_BYTES)
+                start = self._buffer_start
+                self.position = start + self._skim(self._buffer, offset - start, start)
+                if self.position > offset:
+                    continue
             if head[0] == _ZRO:
                 closes = unclosed is not None and head[:2] == b"\0\0"
                 self.position = offset + 2 if closes else self._after_padding(offset, end)
@@ -92,7 +104,7 @@ class Walk:
     def _after_padding(self, offset: int, end: int) -> int:
         size = _LONGEST_HEADER
         while offset < end:
-            data = self._bytes(offset, min(size, end - offset))
+            data = self.bytes_at(offset, min(size, end - offset))
             rest = len(data.lstrip(b"\0"))
             offset += len(data) - rest
             if rest:
@@ -173,7 +185,7 @@ class Walk:
                 f"{MAX_HEADER_BYTES:,} for an element other than waveform data"
             )
             raise FaultError(PAST_LIMIT, element.offset, message)
-        return Element(*element[:5], self._bytes(element.start, size))
+        return Element(*element[:5], self.bytes_at(element.start, size))
 
     def _check_fits(self, element: Element, end: int) -> None:
         if element.start + (element.length or 0) > end:

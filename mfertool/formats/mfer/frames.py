@@ -1,20 +1,16 @@
-"""Where each channel's samples lie in a frame (ISO 22077-1, Annex B), and runs of like frames."""
+"""Where each channel's samples lie in a frame (ISO 22077-1, Annex B)."""
 
 import math
-from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from mfertool.base.numbers import ZERO
-from mfertool.codec.interleave import Interleaved, sequence_size
-from mfertool.codec.storage import Extents, Gathered, SourceFile
+from mfertool.codec.interleave import sequence_size
+from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer.definitions import Layout
 from mfertool.formats.mfer.tags import DIFFERENCE_TYPE
-from mfertool.model.channel import Channel, splice
-from mfertool.model.recording import Annotation
-from mfertool.model.samples import RunningSum, Samples, Spliced, Window
+from mfertool.model.samples import Array
 
 
 class Phase(NamedTuple):
@@ -100,76 +96,37 @@ def measure_frame(layout: Layout, size: int) -> Geometry:
     return Geometry(tuple(phases), tuple(present), tuple(lengths), expected, span, regular)
 
 
-@dataclass(slots=True, eq=False, repr=False)
-class Run:
-    """One frame, or regular frames of one shape that follow each other without a break."""
+class Pointers(NamedTuple):
+    """The pointer in a frame's header: its offset there, and its type for numpy.
 
-    layout: Layout
-    geometry: Geometry
-    offset: int
-    start: Fraction
-    end: Fraction = ZERO
-    extents: Extents = field(default_factory=Extents)
-    annotations: list[tuple[int, Annotation]] = field(default_factory=list)  # with their offsets
-
-    @property
-    def phases(self) -> tuple[Phase, ...]:
-        if self.geometry.regular:
-            return (self.geometry.phases[0]._replace(size=self.extents.size),)
-        return self.geometry.phases
-
-    def channels(self, file: SourceFile) -> dict[int, Channel]:
-        """The channels that have any length, by their number in the frame."""
-        layout, geometry = self.layout, self.geometry
-        data = Gathered(file, self.extents)
-        found: list[list[tuple[int, Samples]]] = [[] for _ in layout.blocks]
-        for phase in self.phases:
-            blocks = [layout.blocks[index] for index in phase.channels]
-            strands = Interleaved(data, phase.offset, phase.size, blocks).channels()
-            for index, block, strand in zip(phase.channels, blocks, strands, strict=True):
-                found[index].append((phase.first_sequence * block.samples, strand))
-        channels = {}
-        for index, (template, runs) in enumerate(zip(layout.templates, found, strict=True)):
-            if geometry.regular:
-                channels[index] = template.with_samples(runs[0][1])
-            elif geometry.lengths[index]:
-                channels[index] = self._irregular_channel(index, runs)
-        return channels
-
-    def _irregular_channel(self, index: int, runs: list[tuple[int, Samples]]) -> Channel:
-        present, spec = self.geometry.present[index], self.layout.shape.specs[index]
-        samples: Samples
-        if len(runs) == 1:
-            samples = runs[0][1] if runs[0][1].length == present else Window(runs[0][1], 0, present)
-        else:
-            samples = Spliced(runs, present, spec.block.dtype.newbyteorder("="), 0)
-        if spec.data_type == DIFFERENCE_TYPE:
-            samples = RunningSum(samples, 0)
-        channel = self.layout.templates[index].with_samples(samples)
-        return splice(channel, [(0, channel)] if present else [], self.geometry.lengths[index])
-
-
-def count_repeats(
-    file: SourceFile, first: int, stride: int, header: int, pointer: tuple[int, str, int] | None
-) -> int:
-    """How many frames from `first` on have the same `header` bytes, checked in bulk.
-
-    `pointer` is the offset, numpy type and increase per frame of a pointer within the header.
+    It rises by `span` from frame to frame, or by a multiple of `grain` more, unless that is 0.
     """
-    model = file.read(first, header)
-    fixed = np.ones(header, bool)
-    if pointer:
-        place = slice(pointer[0], pointer[0] + np.dtype(pointer[1]).itemsize)
+
+    offset: int
+    dtype: str
+    span: int
+    grain: int
+
+
+def gaps_of_repeats(
+    file: SourceFile, first: int, stride: int, header: int, pointers: Pointers | None
+) -> Array:
+    """For each frame from `first` on with the same `header` bytes, the ticks of the gap before."""
+    model, fixed = file.read(first, header), np.ones(header, bool)
+    if pointers:
+        place = slice(pointers.offset, pointers.offset + np.dtype(pointers.dtype).itemsize)
         fixed[place] = False
-        first_pointer = int(model[place].view(pointer[1])[0])
-    done, batch = 0, 16
+        last = int(model[place].view(pointers.dtype)[0]) - pointers.span
+    found, done, batch = [np.zeros(0, np.int64)], 0, 16
     while count := min(batch, (file.size - first) // stride - done):
         rows = file.read(first + done * stride, count * stride).reshape(count, stride)[:, :header]
-        same = (rows == model)[:, fixed].all(axis=1)
-        if pointer:
-            wanted = first_pointer + pointer[2] * np.arange(done, done + count)
-            same &= rows[:, place].copy().view(pointer[1])[:, 0] == wanted
+        same, gaps = (rows == model)[:, fixed].all(axis=1), np.zeros(count, np.int64)
+        if pointers:
+            values = rows[:, place].copy().view(pointers.dtype)[:, 0].astype(np.int64)
+            gaps, last = np.diff(values, prepend=last) - pointers.span, int(values[-1])
+            same &= (gaps >= 0) & (gaps % pointers.grain == 0) if pointers.grain else gaps == 0
+        found.append(gaps if same.all() else gaps[: same.argmin()])
         if not same.all():
-            return done + int(same.argmin())
+            break
         done, batch = done + count, min(4 * batch, max(16, (1 << 20) // stride))
-    return done
+    return np.concatenate(found)

@@ -15,7 +15,8 @@ from mfertool.formats.mfer.annotations import KINDS
 from mfertool.formats.mfer.charsets import codec_for, decode_text
 from mfertool.formats.mfer.definitions import CHANNEL_TAGS, Definitions
 from mfertool.formats.mfer.elements import Element, Walk
-from mfertool.formats.mfer.sequencer import Pending, Pointer, Sequencer
+from mfertool.formats.mfer.pending import Pending
+from mfertool.formats.mfer.sequencer import Pointer, Sequencer
 from mfertool.formats.mfer.tags import FIRST_PRIVATE_TAG, TAGS, Tag, tag_clause, tag_name
 from mfertool.formats.mfer.values import Coded, Timed
 from mfertool.model.recording import OpaqueElement
@@ -24,6 +25,7 @@ OUR_PREAMBLE_END = "mf1"
 _WHOLE_FILE = frozenset((Tag.PRE, Tag.MAN, Tag.PNM, Tag.PID, Tag.AGE, Tag.SEX, Tag.TIM))
 _OPAQUE = frozenset((Tag.VER, Tag.IPD, Tag.RPT, Tag.SIG, Tag.MSS, Tag.UID, Tag.MAP))
 _OWN_CLAUSE = (rules.BAD_DEFINITION, rules.VALUE_LENGTH, rules.VALUE_RANGE, rules.BAD_DATE)
+_REPEATING, _MEANING_CHANGES = (Tag.EVT, Tag.VAL), (Tag.BLE, Tag.TXC, Tag.CHN)
 _MAX_FILTERS, _MAX_CARRIED = 32, 1 << 16
 
 
@@ -58,7 +60,9 @@ class Parser:
         self._clock: dt.datetime | None = None
 
     def __iter__(self) -> Iterator[tuple[Element, Any]]:
-        walk = Walk(self.file, self.findings)
+        pending = self.sequencer.pending
+        walk = Walk(self.file, self.findings, None if self._every_frame else pending.skim)
+        outer = 0, 0  # where the element at the top level begins and ends
         try:
             for element in walk:
                 if element.offset == 0 and element.tag != Tag.PRE:
@@ -68,11 +72,28 @@ class Parser:
                 if element.tag == Tag.WAV:
                     self._frame(element, walk)
                     yield element, None
-                else:
-                    yield element, self._interpret(element)
+                    continue
+                if not element.depth:
+                    outer = element.offset, element.start + (element.length or 0)
+                before = len(pending), self.findings.total
+                yield element, self._interpret(element)
+                if (len(pending) - 1, self.findings.total) == before and element.tag in _REPEATING:
+                    self._remember(element, walk, *outer)
+                elif element.tag in _MEANING_CHANGES:
+                    pending.forget()
         except FaultError as fault:
             fault.report(self.findings)
         self.sequencer.resolve_annotations()
+
+    def _remember(self, element: Element, walk: Walk, start: int, end: int) -> None:
+        alone = (element.offset - start, element.start + len(element.value)) == (
+            3 * element.depth,
+            end,
+        )
+        whole = carry.MARK + "+" not in self.sequencer.pending.kinds[-1].value.text
+        if alone and whole and self.scope.group is None and element.depth < 2 and end - start < 128:
+            order = self.definitions.order(self.scope.channel)
+            self.sequencer.pending.remember_last(walk.bytes_at(start, end - start), order)
 
     def _report(self, rule: Rule, element: Element, message: str) -> None:
         self.findings.add(rule, element.offset, f"{tag_name(element.tag)} {message}")
@@ -145,6 +166,7 @@ class Parser:
             channel = element.channel
             if element.length == 0:
                 self.definitions.reset_channel(channel)
+                self.sequencer.pending.forget()
         self._scopes.append(_Scope(channel, True, self.scope.group))
 
     def _apply(self, element: Element, value: Any) -> None:
@@ -207,8 +229,8 @@ class Parser:
                 return
             value = Timed(0, text=value) if value else None
         if value is not None:
-            pending = Pending(element.offset, element.tag, value, scope.channel, scope.group)
-            self.sequencer.pending.append(pending)
+            pending = Pending(element.tag, value, scope.channel, scope.group)
+            self.sequencer.pending.add(element.offset, pending)
 
     def _take_own_note(self, text: str) -> bool:
         """Notes that define a channel or the exact start of a frame are no annotations."""

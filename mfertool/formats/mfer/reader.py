@@ -1,24 +1,31 @@
 """Assemble a parsed MFER file into a recording and its parts."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from mfertool.base.findings import PAST_LIMIT, Findings
 from mfertool.base.limits import MAX_PARTS
 from mfertool.base.numbers import ZERO, short_text
+from mfertool.base.ratios import rows_of
 from mfertool.codec import carry
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.codec.timeline import Lane, tidy
 from mfertool.formats.mfer import rules
-from mfertool.formats.mfer.frames import Run
 from mfertool.formats.mfer.parser import Parser
 from mfertool.formats.mfer.patients import read_patient
+from mfertool.formats.mfer.run import Run
 from mfertool.formats.mfer.tags import Tag
+from mfertool.model.annotation import Annotation
+from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.leads import BEAT_CLASS, WAVEFORM_CLASSES
-from mfertool.model.recording import Annotation, OpaqueElement, Recording
+from mfertool.model.recording import OpaqueElement, Recording
+from mfertool.model.runs import LEAST_RUNS
 
 
 class PlacedRun(NamedTuple):
@@ -65,13 +72,36 @@ def read_with_runs(
         for number, part in enumerate(parts)
         for run, start in part.runs
     ]
-    return replace(recordings[0], parts=tuple(recordings[1:])), placed
+    return recordings[0].changed(parts=tuple(recordings[1:])), placed
+
+
+def _in_order(runs: list[Run]) -> list[Run]:
+    """A run keeps its gaps if it has many, and no other run reaches into them."""
+    runs = sorted(runs, key=lambda run: run.start)
+    timed = [run for run in runs if run.layout.shape.waveform_class != BEAT_CLASS]
+    apart = all(before.end <= after.start for before, after in pairwise(timed))
+    kept = (
+        [run] if apart and run.last_serial - run.serial >= LEAST_RUNS else run.stretches()
+        for run in runs
+    )
+    return sorted(chain.from_iterable(kept), key=lambda run: run.start)
+
+
+def _report_gaps(run: Run, findings: Findings) -> None:
+    if runs := run.runs():
+        gaps = rows_of(run.breaks[:, 2], runs.offsets[1:] - runs.ends()[:-1])
+        found = ((offset, _gap_message(count * run.grain)) for offset, count in gaps)
+        findings.add_many(rules.GAP, found, len(runs.offsets) - 1)
+
+
+def _gap_message(seconds: Fraction) -> str:
+    return f"a gap of {short_text(seconds)} s lies before this frame"
 
 
 def _sort_into_parts(parser: Parser, findings: Findings) -> list[_Part]:
     """Each run goes to the first part of its class that has room for it. The rhythm comes first."""
     parts: list[_Part] = []
-    for run in sorted(parser.sequencer.runs, key=lambda run: run.start):
+    for run in _in_order(parser.sequencer.runs):
         numbered, kind = run.channels(parser.file), run.layout.shape.waveform_class
         channels = tuple(numbered.values())
         alike = (part for part in parts if part.waveform_class == kind)
@@ -90,8 +120,8 @@ def _sort_into_parts(parser: Parser, findings: Findings) -> list[_Part]:
                 f"expected {short_text(start)} s, where it now starts with every sample kept",
             )
         elif start > part.end and part.runs:
-            message = f"a gap of {short_text(start - part.end)} s lies before this frame"
-            findings.add(rules.GAP, run.offset, message)
+            findings.add(rules.GAP, run.offset, _gap_message(start - part.end))
+        _report_gaps(run, findings)
         part.end = max(part.end, part.lane.segments[-1].end)
         part.runs.append((run, start))
     parts.sort(key=lambda part: (part.waveform_class == BEAT_CLASS, part.runs[0][0].offset))
@@ -102,36 +132,50 @@ def _sort_into_parts(parser: Parser, findings: Findings) -> list[_Part]:
     return parts
 
 
+def _share_annotations(
+    parser: Parser, parts: list[_Part], metadata: carry.Metadata, findings: Findings
+) -> list[AnnotationTable]:
+    """Each goes to the part of the frame that it came with, and notes go to the first."""
+    sequencer = parser.sequencer
+    table, offsets = sequencer.annotations.table(), np.asarray(sequencer.offsets)
+    homes = np.full(sequencer.runs[-1].last_serial + 1, -1, np.int8)
+    for number, part in enumerate(parts):
+        for run, _ in part.runs:
+            homes[run.serial : run.last_serial + 1] = number
+    homes = homes[np.asarray(sequencer.owners)]
+    notes = table.where(lambda pattern: pattern.kind == "note") & ~table.times.known
+    homes[notes] = [-1 if metadata.take(note.text) else 0 for note in table[notes]]
+    tables, times = [], table.times.floats()
+    for number, part in enumerate(parts):
+        own = homes == number
+        outside = np.flatnonzero(own & ((times < 0) | (times > float(part.end))))
+        expected = f"expected 0 to {short_text(part.end)} s"
+        found = (
+            (offset, f"an annotation lies at {short_text(time)} s; {expected}")
+            for offset, time in rows_of(offsets[outside], times[outside])
+        )
+        findings.add_many(rules.EVENT_OUTSIDE, found, len(outside))
+        tables.append(table if own.all() else table[own])
+    late = (Annotation(kind="note", text=f"Filter: {text}") for text in parser.late_filters)
+    return [tables[0] + AnnotationTable.of(late), *tables[1:]]
+
+
 def _recordings(parser: Parser, parts: list[_Part], findings: Findings) -> list[Recording]:
     metadata = carry.Metadata()
-    lists: list[list[tuple[int, Annotation]]] = [[] for _ in parts]
-    for part, own in zip(parts, lists, strict=True):
-        for pair in (pair for run, _ in part.runs for pair in run.annotations):
-            offset, annotation = pair
-            if annotation.kind == "note" and annotation.time is None:
-                if not metadata.take(annotation.text):
-                    lists[0].append(pair)
-                continue
-            own.append(pair)
-            if annotation.time is not None and not 0 <= annotation.time <= part.end:
-                times = f"{short_text(annotation.time)} s; expected 0 to {short_text(part.end)} s"
-                findings.add(rules.EVENT_OUTSIDE, offset, f"an annotation lies at {times}")
-    late = [Annotation(kind="note", text=f"Filter: {text}") for text in parser.late_filters]
-    lists[0] += [(parser.file.size, annotation) for annotation in late]
+    tables = _share_annotations(parser, parts, metadata, findings)
     patient = read_patient(parser.header)
     if patient.birth_date and parser.start and patient.birth_date > parser.start.date():
         message = "the birth date follows the recording; expected it before"
         findings.add(rules.UNUSUAL_DATE, 0, message, clause="ISO 22077-1, 7 c")
     kind = parser.definitions.root.get(Tag.WFM)
     recordings: list[Recording] = []
-    for part, annotations in zip(parts, lists, strict=True):
-        annotations.sort(key=lambda pair: pair[0])
+    for part, annotations in zip(parts, tables, strict=True):
         recording = Recording(
             tidy(part.lane.segments),
             parser.start,
             patient,
             parser.definitions.device,
-            (*(annotation for _, annotation in annotations), *part.lane.drift),
+            annotations + AnnotationTable.of(part.lane.drift),
             part.waveform_class,
             kind.text if kind and kind.code == part.waveform_class else "",
             opaque=() if recordings else _opaque(parser, part),
@@ -139,7 +183,7 @@ def _recordings(parser: Parser, parts: list[_Part], findings: Findings) -> list[
             files=(parser.file.path,),
             findings=findings,
         )
-        recordings.append(replace(recording, **metadata.of_recording()))
+        recordings.append(recording.changed(**metadata.of_recording()))
     return recordings
 
 

@@ -11,7 +11,12 @@ from mfertool.formats.mfer.tags import DIFFERENCE_TYPE
 
 
 def regions(path: Path, options: ReadOptions) -> Iterator[Region]:
-    for run, part, start in read_with_runs(path, options, Findings())[1]:
+    placed = read_with_runs(path, options, Findings())[1]
+    for run, part, start in (
+        (each, part, begin + each.start - whole.start)
+        for whole, part, begin in placed
+        for each in whole.stretches()
+    ):
         layout, rows = run.layout, run.extents.rows()
         for phase in run.phases:
             strands = [

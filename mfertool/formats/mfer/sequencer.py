@@ -1,7 +1,6 @@
 """Give each frame and annotation its time, and gather frames into runs."""
 
-from collections import deque
-from dataclasses import replace
+from array import array
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,22 +13,16 @@ from mfertool.formats.mfer import checks, rules
 from mfertool.formats.mfer.annotations import native_annotation, with_text
 from mfertool.formats.mfer.definitions import Definitions, Layout, Shape
 from mfertool.formats.mfer.elements import Element
-from mfertool.formats.mfer.frames import Geometry, Run, count_repeats, measure_frame
-from mfertool.formats.mfer.values import Order, Timed
+from mfertool.formats.mfer.frames import Geometry, Pointers, gaps_of_repeats, measure_frame
+from mfertool.formats.mfer.pending import Pending, PendingAnnotations
+from mfertool.formats.mfer.run import Run
+from mfertool.formats.mfer.values import Order
+from mfertool.model.annotation import Annotation
+from mfertool.model.annotation_table import TableBuilder
 from mfertool.model.leads import BEAT_CLASS
 
 # Frames are skipped in bulk once this many in a row were alike and this short.
 _STREAK, _SHORT_FRAME_BYTES = 3, 1 << 16
-
-
-class Pending(NamedTuple):
-    """An annotation that waits for the definitions which give it a time."""
-
-    offset: int
-    tag: int
-    value: Timed
-    channel: int | None
-    group: int | None
 
 
 class Pointer(NamedTuple):
@@ -42,7 +35,10 @@ class Sequencer:
     def __init__(self, file: SourceFile, definitions: Definitions, findings: Findings) -> None:
         self._file, self._definitions, self._findings = file, definitions, findings
         self.runs: list[Run] = []
-        self.pending: deque[Pending] = deque()
+        self.pending = PendingAnnotations()
+        self.annotations = TableBuilder()
+        # For each annotation, its offset and the serial number of the stretch that it came with.
+        self.offsets, self.owners = array("q"), array("i")
         self.pointer: Pointer | None = None
         self.exact_start: Fraction | None = None
         self.ours = False  # written by mfertool, so that its readings are certain
@@ -89,9 +85,18 @@ class Sequencer:
         elif run and geometry.regular and run.geometry.regular and run.end == start:
             run.extents.add(element.start, geometry.expected_size)
             run.end, self._run = end, run
+        elif run and geometry.regular and run is self.runs[-1] and run.can_resume_at(start):
+            run.resume(start, element.offset)
+            run.extents.add(element.start, geometry.expected_size)
+            run.end, self._run = end, run
         else:
             run = self._run = self._open[layout.shape] = Run(
-                layout, geometry, element.offset, start, end
+                layout,
+                geometry,
+                element.offset,
+                start,
+                end,
+                self.runs[-1].last_serial + 1 if self.runs else 0,
             )
             run.extents.add(element.start, min(size, geometry.expected_size))
             self.runs.append(run)
@@ -135,21 +140,29 @@ class Sequencer:
             return end
         self._streak, counter = 0, None
         if pointer is not None and self._layout is not None:
-            increase, width = geometry.span / self._layout.root_interval, pointer.element.length
-            if increase.denominator != 1 or increase >= 2**31 or width not in (1, 2, 4):
+            tick, width = self._layout.root_interval, pointer.element.length
+            span, grain = geometry.span / tick, run.grain / tick
+            if span.denominator != 1 or span >= 2**31 or width not in (1, 2, 4):
                 return end
-            kind = ("<" if pointer.order == "little" else ">") + (
-                "i4" if width == 4 else f"u{width}"
+            order = "<" if pointer.order == "little" else ">"
+            resumable = run is self.runs[-1] and run.can_resume_at(run.end + run.grain)
+            counter = Pointers(
+                pointer.element.start - begin,
+                order + ("i4" if width == 4 else f"u{width}"),
+                int(span),
+                grain.numerator if resumable and max(grain.as_integer_ratio()) < 2**20 else 0,
             )
-            counter = (pointer.element.start - begin, kind, int(increase))
         # Counted from the frame before, since only a repeated header is sure to change nothing.
-        more = count_repeats(self._file, begin - stride, stride, element.start - begin, counter) - 2
-        if more > 0:
-            run.extents.add(element.start + stride, geometry.expected_size, stride, more)
-            run.end += more * geometry.span
+        gaps = gaps_of_repeats(self._file, begin - stride, stride, element.start - begin, counter)[
+            2:
+        ]
+        if len(gaps):
+            first = element.offset + stride
+            run.extend(gaps, self._layout.root_interval if self._layout else ZERO, first, stride)
+            run.extents.add(element.start + stride, geometry.expected_size, stride, len(gaps))
             self._cursors[run.layout.shape.waveform_class == BEAT_CLASS] = run.end
-            self.frames += more
-            self._last_end += more * stride
+            self.frames += len(gaps)
+            self._last_end += len(gaps) * stride
         return self._last_end
 
     def resolve_annotations(self) -> None:
@@ -157,21 +170,36 @@ class Sequencer:
         run = self._run or (self.runs[-1] if self.runs else None)
         if run is None:
             return
+        owner, origin = run.last_serial, self._origin
+        repeats: dict[int, tuple[int, int, int, int]] = {}
+        for (offset, start, kind), raw in carry.rejoin(self.pending.take()):
+            self.offsets.append(offset)
+            self.owners.append(owner)
+            if start > 0 and kind in repeats:
+                factor, constant, bottom, pattern = repeats[kind]
+                self.annotations.repeat(start * factor + constant, bottom, pattern)
+                continue
+            item = self.pending.kinds[kind]
+            if item.value.start is not None:
+                item = item._replace(value=item.value._replace(start=start))
+            interval = self._definitions.interval(item.channel)
+            pattern = self.annotations.add(
+                with_text(self._native(item, interval, run, offset), raw)
+            )
+            if start > 0 and not carry.holds_time(raw):
+                (top, bottom), (above, below) = (t.as_integer_ratio() for t in (interval, origin))
+                repeats[kind] = (top * below, above * bottom, bottom * below, pattern)
+
+    def _native(self, item: Pending, interval: Fraction, run: Run, offset: int) -> Annotation:
         templates = run.layout.templates
-        scopes = {None} | {item.channel for item in self.pending}
-        intervals = {channel: self._definitions.interval(channel) for channel in scopes}
-        pending = (self.pending.popleft() for _ in range(len(self.pending)))  # to free each in turn
-        for item, raw in carry.rejoin((item, item.value.text) for item in pending):
-            known = item.channel is not None and item.channel < len(templates)
-            name = templates[item.channel or 0].name if known else None
-            interval = intervals[item.channel]
-            native = native_annotation(item.tag, item.value, interval, name, item.group)
-            if native.time is not None:
-                if self._origin:
-                    native = replace(native, time=native.time + self._origin)
-                if self.frames > 1 or run.start or interval != intervals[None]:
-                    self._unconfirmed_time(item.offset)
-            run.annotations.append((item.offset, with_text(native, raw)))
+        known = item.channel is not None and item.channel < len(templates)
+        name = templates[item.channel or 0].name if known else None
+        native = native_annotation(item.tag, item.value, interval, name, item.group)
+        if native.time is None:
+            return native
+        if self.frames > 1 or run.start or interval != self._definitions.interval(None):
+            self._unconfirmed_time(offset)
+        return native.at(native.time + self._origin)
 
     def _unconfirmed_time(self, offset: int) -> None:
         message = f"this time {rules.Unconfirmed.TIMES}"

@@ -3,22 +3,29 @@
 import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from mfertool.base.errors import RefusedError
+from mfertool.base.limits import CHUNK_SAMPLES
 from mfertool.base.numbers import ZERO, common_measure, divisors, magnitude, nearest
+from mfertool.base.ratios import Ratios
 from mfertool.base.text import cut_utf8
 from mfertool.codec import carry
-from mfertool.codec.interleave import interleaved_bytes, sequence_size
+from mfertool.codec.interleave import chunk_ranges, interleave, interleaved_bytes, sequence_size
 from mfertool.codec.pipeline import pipe
 from mfertool.codec.survey import Survey, survey
 from mfertool.codec.writing import WriteJob
 from mfertool.formats.interface import Output
 from mfertool.formats.mfer import charsets
-from mfertool.formats.mfer.annotations import MAX_TEXT_BYTES, MAX_TICKS, annotation_values
+from mfertool.formats.mfer.annotations import (
+    MAX_TEXT_BYTES,
+    MAX_TICKS,
+    AnnotationEncoder,
+)
 from mfertool.formats.mfer.channels import ChannelSpec, rate_of
 from mfertool.formats.mfer.checks import is_sound
 from mfertool.formats.mfer.elements import element_bytes, element_header
@@ -29,7 +36,8 @@ from mfertool.formats.mfer.tags import TAGS, Tag, tag_name
 from mfertool.formats.mfer.values import Coded, Order, encode_element
 from mfertool.model import leads
 from mfertool.model.channel import Channel
-from mfertool.model.recording import Annotation, Recording, Segment
+from mfertool.model.recording import Recording, Segment, segments_of
+from mfertool.model.samples import Array
 from mfertool.model.track import build_tracks
 
 MAX_FRAME_BYTES = 2**32 - 1
@@ -46,10 +54,15 @@ def write(recording: Recording, name: str, job: WriteJob, output: Output) -> Non
 
 def _root_interval(recording: Recording) -> Fraction:
     """The unit of pointers and event times: the sampling interval, unless that is too coarse."""
-    sampling = {1 / max(channel.rate for channel in recording.segments[0].channels)}
-    starts = {segment.start for segment in recording.segments}
-    stated = [time for a in recording.annotations for time in (a.time, a.duration) if time]
-    latest, times = max(map(abs, chain(starts, stated))), {common_measure(stated)}
+    sampling = {1 / max(channel.rate for channel in recording.blocks[0].channels)}
+    starts, table = {block.start for block in recording.blocks}, recording.annotation_table
+    for block in recording.blocks:
+        if runs := block.channels[0].runs:
+            steps = (np.gcd.reduce(runs.offsets), runs.offsets[-1])
+            starts |= {block.start + int(step) * runs.grain for step in steps}
+    stated = [pattern.duration for pattern in table.patterns if pattern.duration]
+    latest = max(map(abs, chain(starts, stated, [table.times.largest()])))
+    times = {common_measure([*stated, table.times.measure()])}
     for wanted in (sampling | starts | times, sampling | starts, starts | times, starts):
         measure = common_measure(wanted)
         for tick in (measure, Fraction(1, measure.denominator)) if measure else ():
@@ -75,7 +88,7 @@ class _Writer:
         self._definitions: bytes | None = None
         self._root_filters: tuple[str, ...] = ()
         self._unicode = False
-        self._total = sum(c.length for segment in recording.segments for c in segment.channels)
+        self._total = sum(track.sample_count for track in recording.channels)
         self._done = 0.0
 
     def _element(self, tag: int, value: Any) -> bytes:
@@ -92,8 +105,12 @@ class _Writer:
         charset_at = self._file.tell()
         self._file.write(self._element(Tag.TXC, charsets.ASCII_NAME))
         self._file.write(b"".join(self._header()))
-        for number, segment in enumerate(self._recording.segments):
-            self._segment(segment, first=number == 0)
+        for block in self._recording.blocks:
+            if self._pointers(block) is None:
+                for segment in segments_of(block):
+                    self._segment(segment)
+            else:
+                self._gapped(block)
         self._file.write(bytes([Tag.END, 0]))
         if self._unicode:  # known only now; the name is padded to take the same room
             self._file.seek(charset_at)
@@ -115,11 +132,11 @@ class _Writer:
             self._job.note(f"the {what} was cut to the length that MFER allows")
         names = tuple(track.name for track in recording.channels)
         natural = (
-            tuple(track.name for track in build_tracks(recording.segments))
+            tuple(track.name for track in build_tracks(recording.blocks))
             if recording.order
             else names
         )
-        wanted = replace(recording, order=() if natural == names else names)
+        wanted = recording.changed(order=() if natural == names else names)
         native = Recording((), start, device=self._device, waveform_class=self._class, title=title)
         for text in carry.metadata_texts(carry.recording_fields(wanted, native)):
             yield from self._notes(text)
@@ -127,34 +144,80 @@ class _Writer:
     def _notes(self, text: str) -> Iterator[bytes]:
         return (self._element(Tag.NTE, piece) for piece in carry.split(text, MAX_TEXT_BYTES))
 
-    def _segment(self, segment: Segment, *, first: bool) -> None:
-        job, channels = self._job, segment.channels
+    def _stored(self, channels: Sequence[Channel]) -> list[StoredChannel]:
+        job = self._job
         surveys: Sequence[Survey | None] = [None] * len(channels)
         if job.surveyed:
             surveys = survey(channels, job.progress)
-        stored = [
+        return [
             store_channel(channel, index, found, self._class or 0, self._device, job)
             for index, (channel, found) in enumerate(zip(channels, surveys, strict=True))
         ]
-        for number, (elapsed, parts) in enumerate(_frames(stored)):
-            sequences = _sequence_count([part.signal.stored for part in parts])
-            specs = [
-                part.spec._replace(
-                    order=self._order, block_samples=part.signal.stored.length // sequences
-                )
-                for part in parts
-            ]
-            definitions, root_span = self._frame_definitions(specs, sequences)
-            if definitions != self._definitions:
-                self._file.write(definitions)
-                self._definitions = definitions
-            if first and not number:
-                self._annotations(channels, specs)
-                self._opaque(channels)
+
+    def _segment(self, segment: Segment) -> None:
+        for elapsed, parts in _frames(self._stored(segment.channels)):
+            channels = [part.signal.stored for part in parts]
+            specs, sequences, span = self._define(parts, channels)
             self._pointer(segment.start + elapsed)
-            self._data(specs, [part.signal.stored for part in parts], sequences)
-            longest = max(part.signal.stored.duration for part in parts)
-            self._cursor = segment.start + elapsed + max(root_span, longest)
+            self._data(specs, channels, sequences)
+            self._cursor = segment.start + elapsed + span
+
+    def _define(
+        self, parts: list[StoredChannel], channels: list[Channel]
+    ) -> tuple[list[ChannelSpec], int, Fraction]:
+        """Define a frame of these samples. Returns the definitions, its sequences and its span."""
+        sequences, first = _sequence_count(channels), self._definitions is None
+        specs = [
+            part.spec._replace(order=self._order, block_samples=channel.length // sequences)
+            for part, channel in zip(parts, channels, strict=True)
+        ]
+        definitions, root_span = self._frame_definitions(specs, sequences)
+        if definitions != self._definitions:
+            self._file.write(definitions)
+            self._definitions = definitions
+        if first:
+            sources = [part.signal.source for part in parts]
+            self._annotations(sources, specs)
+            self._opaque(sources)
+        return specs, sequences, max(root_span, *(channel.duration for channel in channels))
+
+    def _pointers(self, block: Segment) -> Array | None:
+        """The pointer of each run of a block with gaps, if all can be written in bulk."""
+        if (runs := block.channels[0].runs) is None:
+            return None
+        times = Ratios(runs.offsets, np.ones_like(runs.offsets)).scaled(runs.grain)
+        ticks = times.shifted(block.start).scaled(1 / self._tick)
+        longest = int(runs.lengths().max()) * runs.grain * sum(c.rate for c in block.channels)
+        usual = ticks.whole().all() and ticks.largest() <= MAX_TICKS and longest <= CHUNK_SAMPLES
+        return ticks.nearest().astype(np.int64) if usual else None
+
+    def _gapped(self, block: Segment) -> None:
+        """A frame for each run. Those of one length are interleaved and written together."""
+        runs, pointers = block.channels[0].runs, self._pointers(block)
+        assert runs is not None and pointers is not None
+        parts = self._stored([channel.packed() for channel in block.channels])
+        stored, lengths = [part.signal.stored for part in parts], runs.lengths()
+        changes = np.flatnonzero(np.diff(lengths, prepend=0, append=0)).tolist()
+        # The first frame may need no pointer, and the second may repeat the definitions.
+        for first, last in pairwise(sorted({1, *changes})):
+            begin, end, stop = (int(runs.bounds[n]) * runs.grain for n in (first, first + 1, last))
+            specs, _, span = self._define(parts, [c.between(begin, end) for c in stored])
+            blocks = [spec.block for spec in specs]
+            readers = [channel.between(begin, stop).samples.read for channel in stored]
+            head = element_header(Tag.WAV, sequence_size(blocks))
+            if first or block.start != self._cursor:
+                head = self._element(Tag.PNT, 0) + head
+            for chunk in chunk_ranges(blocks, last - first):
+                heads = np.tile(np.frombuffer(head, np.uint8), (len(chunk), 1))
+                if head[0] == Tag.PNT:
+                    own = pointers[first + chunk.start : first + chunk.stop]
+                    stated = own.astype("<i4" if self._order == "little" else ">i4")
+                    heads[:, 2:6] = stated.view(np.uint8).reshape(-1, 4)
+                rows = interleave(blocks, readers, chunk.start, chunk.stop)
+                self._file.write(np.hstack((heads, rows)).data)
+                self._done += len(chunk) * sum(each.samples for each in blocks) / self._total
+                self._job.progress("Writing", self._done)
+            self._cursor = int(pointers[last - 1]) * self._tick + span
 
     def _frame_definitions(self, specs: list[ChannelSpec], count: int) -> tuple[bytes, Fraction]:
         """All that a frame needs, with nothing left to a default, and the root's span."""
@@ -198,36 +261,12 @@ class _Writer:
         return b"".join(data), block * root_count * self._tick
 
     def _annotations(self, channels: Sequence[Channel], specs: Sequence[ChannelSpec]) -> None:
-        numbers = {channel.name: n for n, channel in reversed(list(enumerate(channels)))}
-        intervals = [1 / rate_of(spec.interval) for spec in specs]
-
-        def encoded(annotation: Annotation, group: int | None) -> bytes:
-            number = None if annotation.channel is None else numbers.get(annotation.channel)
-            times = [time for time in (annotation.time, annotation.duration) if time]
-            if number is not None and not all(
-                (ticks := time / intervals[number]).denominator == 1 and ticks <= MAX_TICKS
-                for time in times
-            ):
-                number = None
-            interval = self._tick if number is None else intervals[number]
-            name = None if number is None else annotation.channel
-            found = annotation_values(annotation, interval, name, group)
-            body = b"".join(self._element(tag, value) for tag, value in found)
-            return body if number is None else element_bytes(Tag.ATT, body, number)
-
-        groups: dict[int, list[Annotation]] = {}
-        for annotation in self._recording.annotations:
-            if annotation.group is not None:
-                groups.setdefault(annotation.group, []).append(annotation)
-        written = 0
-        for annotation in self._recording.annotations:
-            if annotation.group is None:
-                self._file.write(encoded(annotation, None))
-            elif members := groups.pop(annotation.group, None):
-                written += 1
-                self._file.write(
-                    element_bytes(Tag.SET, b"".join(encoded(a, written) for a in members))
-                )
+        scopes = {
+            c.name: (n, 1 / rate_of(specs[n].interval))
+            for n, c in reversed(list(enumerate(channels)))
+        }
+        encoder = AnnotationEncoder(self._tick, scopes, self._order, self._element)
+        self._file.writelines(encoder.elements(self._recording.annotation_table))
 
     def _opaque(self, channels: Sequence[Channel]) -> None:
         names, identified = [channel.name for channel in channels], False

@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from itertools import chain
 
 from mfertool.base.findings import FaultError
 from mfertool.base.numbers import parse_decimal, significant_text, unrounded
@@ -101,31 +102,30 @@ def read_entries(file: SourceFile) -> Iterator[Entry]:
 
 def take_definitions(entries: Iterable[Entry], found: Definitions) -> Iterator[Entry]:
     """The real annotations; the definitions before them go into `found`."""
-    leading, in_table = True, False
+    entries, in_table, held = iter(entries), False, []
     for entry in entries:
-        leading = leading and (entry.tick, entry.code, entry.subtype) == (0, NOTE, 0)
+        if (entry.tick, entry.code, entry.subtype) != (0, NOTE, 0):
+            held.append(entry)
+            break
         text = entry.aux.strip()
-        if leading and text.startswith(_RESOLUTION):
+        if text.startswith(_RESOLUTION):
             stated = text[len(_RESOLUTION) :].decode("latin-1")
             if not 1e-9 <= (parse_decimal(stated) or 0) <= 1e12:
                 message = "the time resolution is expected as a number above 0"
                 raise FaultError(rules.BAD_ANNOTATIONS, entry.offset, message)
             found.resolution = unrounded(stated)
-        elif leading and text in (_DEFINITIONS, _END):
+        elif text in (_DEFINITIONS, _END):
             in_table = text == _DEFINITIONS
-        elif (
-            leading
-            and in_table
-            and (row := re.fullmatch(rb"(\d\d?) (\S+)\s*(.*)", text, re.DOTALL))
-        ):
+        elif in_table and (row := re.fullmatch(rb"(\d\d?) (\S+)\s*(.*)", text, re.DOTALL)):
             if 1 <= int(row.group(1)) <= LAST_CODE:
                 found.labels[int(row.group(1))] = (row.group(2), row.group(3))
-        elif entry.code:
-            yield entry
+        else:
+            held.append(entry)
+    yield from (entry for entry in chain(held, entries) if entry.code)
 
 
 def _word(code: int, low: int) -> bytes:
-    return struct.pack("<H", code << 10 | low)
+    return (code << 10 | low).to_bytes(2, "little")
 
 
 def _skip(interval: int) -> bytes:
@@ -136,7 +136,10 @@ def _aux(text: bytes) -> bytes:
     return _word(_AUX, len(text)) + text + bytes(len(text) % 2)
 
 
-def encode_entries(definitions: Definitions, entries: Iterable[Entry]) -> Iterator[bytes]:
+def encode_entries(
+    definitions: Definitions, entries: Iterable[tuple[int, Entry]]
+) -> Iterator[bytes]:
+    """Each entry is written at the tick beside it, so that one may serve many."""
     notes = []
     if definitions.resolution is not None:
         notes.append(_RESOLUTION + significant_text(definitions.resolution).encode())
@@ -147,8 +150,8 @@ def encode_entries(definitions: Definitions, entries: Iterable[Entry]) -> Iterat
     # This null annotation closes the definitions, so that a real note at time 0 is not hidden.
     yield _skip(-1) + _word(0, 1)
     tick = signal = number = 0
-    for entry in entries:
-        interval, tick = entry.tick - tick, entry.tick
+    for time, entry in entries:
+        interval, tick = time - tick, time
         while not 0 <= interval <= 1023:
             stride = max(-(2**31), min(interval, 2**31 - 1))
             yield _skip(stride)

@@ -1,14 +1,17 @@
 """Annotations of the model as the entries of annotation files, and back."""
 
 import re
-from array import array
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from itertools import chain, islice
 from pathlib import Path
 
+import numpy as np
+
 from mfertool.base.findings import FaultError, Findings
-from mfertool.base.numbers import common_measure, nearest, significant_text, unrounded
+from mfertool.base.numbers import common_measure, significant_text, unrounded
+from mfertool.base.ratios import Ratios, rows_of
 from mfertool.base.text import cut_utf8, decode_undeclared, guess_message
 from mfertool.codec import carry
 from mfertool.codec.storage import SourceFile
@@ -24,8 +27,10 @@ from mfertool.formats.wfdb.annotation_file import (
     take_definitions,
 )
 from mfertool.formats.wfdb.files import is_annotator
+from mfertool.model.annotation import Annotation
+from mfertool.model.annotation_table import AnnotationTable, TableBuilder
 from mfertool.model.events import WFDB_LABELS, nearest_symbol
-from mfertool.model.recording import Annotation, CustomLabel
+from mfertool.model.recording import CustomLabel
 
 DEFAULT_ANNOTATOR = "atr"
 # wfdb drops every comment at sample 0, so there a type of our own stands in for it.
@@ -66,6 +71,19 @@ class _Dialect:
             annotator=self.annotator,
         )
 
+    def table(self, entries: Iterable[tuple[Entry, str]]) -> AnnotationTable:
+        builder, (per_second, factor) = TableBuilder(), self.resolution.as_integer_ratio()
+        patterns: dict[object, int] = {}
+        for entry, raw in entries:
+            key = (entry.code, entry.subtype, entry.signal, entry.number, raw, not entry.tick)
+            if key in patterns:
+                builder.repeat(entry.tick * factor, per_second, patterns[key])
+                continue
+            pattern = builder.add(carry.restore_annotation(self.native(entry), raw))
+            if not carry.holds_time(raw):
+                patterns[key] = pattern
+        return builder.table()
+
 
 def read_annotations(
     path: Path,
@@ -75,54 +93,57 @@ def read_annotations(
     findings: Findings,
     *,
     certain: bool,
-) -> tuple[list[Annotation], list[CustomLabel]] | None:
+) -> tuple[AnnotationTable, list[CustomLabel]] | None:
     """A file's annotations and own labels; None if it is no annotation file and need not be."""
-    definitions, entries = Definitions(), deque[Entry]()
-    try:
-        entries.extend(take_definitions(read_entries(SourceFile(path)), definitions))
-    except FaultError as fault:
+    definitions, faults, guesses = Definitions(), [], []
+
+    def sound_entries() -> Iterator[Entry]:
+        try:
+            yield from take_definitions(read_entries(SourceFile(path)), definitions)
+        except FaultError as fault:
+            faults.append(fault)
+
+    def text(raw: bytes, offset: int) -> str:
+        decoded, guess = decode_undeclared(raw, encoding)
+        if guess:
+            guesses.append((offset, guess))
+        return decoded
+
+    entries = sound_entries()
+    first = list(islice(entries, 1))  # all the definitions come before it
+    labels = {code: (text(a, 0), text(b, 0)) for code, (a, b) in definitions.labels.items()}
+    dialect = _Dialect(path.suffix[1:], labels, definitions.resolution or frame_rate, signals)
+    texts = ((e, text(e.aux, e.offset) if e.aux else "") for e in chain(first, entries))
+    table = dialect.table(carry.rejoin(texts))
+    for fault in faults:
         if not certain:
             message = f"not read as annotations ({fault}); --annotators insists on it"
             findings.add(rules.FOREIGN_FILE, fault.offset, message, file=path.name)
             return None
         fault.file = path.name
         fault.report(findings)
-
-    def text(raw: bytes, offset: int) -> str:
-        decoded, guess = decode_undeclared(raw, encoding) if raw else ("", None)
-        if guess:
-            findings.add(rules.GUESSED, offset, guess_message(guess), file=path.name)
-        return decoded
-
-    labels = {code: (text(a, 0), text(b, 0)) for code, (a, b) in definitions.labels.items()}
-    dialect = _Dialect(path.suffix[1:], labels, definitions.resolution or frame_rate, signals)
-    taken = (entries.popleft() for _ in range(len(entries)))  # to free each in turn
-    texts = carry.rejoin((entry, text(entry.aux, entry.offset)) for entry in taken)
-    annotations = [carry.restore_annotation(dialect.native(entry), raw) for entry, raw in texts]
+    for offset, guess in guesses:
+        findings.add(rules.GUESSED, offset, guess_message(guess), file=path.name)
     own = {code: label for code, label in labels.items() if label != _FIRST_NOTE}
-    return annotations, [CustomLabel(dialect.annotator, code, *own[code]) for code in own]
+    return table, [CustomLabel(dialect.annotator, code, *own[code]) for code in own]
 
 
 def annotation_files(
-    annotations: Sequence[Annotation],
+    table: AnnotationTable,
     custom: Sequence[CustomLabel],
     frame_rate: Fraction,
     signals: Sequence[str],
 ) -> Iterator[tuple[str, Iterator[bytes]]]:
     """The extension and the bytes of each file that the timed annotations need."""
-    files: dict[str, list[Annotation]] = {}
-    extensions = {DEFAULT_ANNOTATOR: DEFAULT_ANNOTATOR}
-    for annotation in annotations:
-        if annotation.time is not None:
-            name = annotation.annotator
-            if (
-                name.lower() not in extensions
-                and len(extensions) < _MAX_ANNOTATORS
-                and is_annotator(name)
-            ):
-                extensions[name.lower()] = name
-            files.setdefault(extensions.get(name.lower(), DEFAULT_ANNOTATOR), []).append(annotation)
-    for extension, members in files.items():
+    table, extensions = table.timed(), {DEFAULT_ANNOTATOR: DEFAULT_ANNOTATOR}
+    files: dict[str, list[int]] = {}
+    for number, pattern in enumerate(table.patterns):
+        name = pattern.annotator
+        if len(extensions) < _MAX_ANNOTATORS and is_annotator(name):
+            extensions.setdefault(name.lower(), name)
+        files.setdefault(extensions.get(name.lower(), DEFAULT_ANNOTATOR), []).append(number)
+    for extension, numbers in files.items():
+        members = table if len(files) == 1 else table[np.isin(table.which, numbers)]
         labels = {
             label.code: (
                 label.symbol,
@@ -135,9 +156,9 @@ def annotation_files(
         yield extension, _encode(extension, members, labels, frame_rate, signals)
 
 
-def _resolution(times: Sequence[Fraction], frame_rate: Fraction) -> Fraction:
+def _resolution(times: Ratios, frame_rate: Fraction) -> Fraction:
     """The frame rate, or its lowest multiple at which every time is a whole tick."""
-    resolution = 1 / common_measure([1 / frame_rate, *times])
+    resolution = 1 / common_measure([1 / frame_rate, times.measure()])
     if resolution > _FINEST_RESOLUTION and resolution > frame_rate:
         resolution = frame_rate * max(1, int(10**6 / frame_rate))
     return unrounded(significant_text(resolution))
@@ -145,42 +166,54 @@ def _resolution(times: Sequence[Fraction], frame_rate: Fraction) -> Fraction:
 
 def _encode(
     extension: str,
-    annotations: list[Annotation],
+    table: AnnotationTable,
     labels: dict[int, tuple[str, str]],
     frame_rate: Fraction,
     signals: Sequence[str],
 ) -> Iterator[bytes]:
-    annotations.sort(key=lambda annotation: float(annotation.time or 0))
-    resolution = _resolution(
-        [annotation.time or Fraction() for annotation in annotations], frame_rate
-    )
-    exact = (nearest((annotation.time or 0) * resolution) for annotation in annotations)
-    ticks = array("q", (max(-_MAX_TICK, min(tick, _MAX_TICK)) for tick in exact))
-    used = {annotation.symbol for annotation in annotations}
+    table = table.in_order()
+    resolution = _resolution(table.times, frame_rate)
+    scaled = table.times.scaled(resolution)
+    ticks = scaled.nearest().clip(-_MAX_TICK, _MAX_TICK).astype(np.int64)
+    on_tick = scaled.whole() & (np.abs(ticks) < _MAX_TICK)
+    used = {pattern.symbol for pattern in table.patterns}
     free = [c for c in range(LAST_CODE, 41, -1) if c not in labels and f"[{c}]" not in used]
-    if free and any(t == 0 and not a.symbol for t, a in zip(ticks, annotations, strict=True)):
+    if free and (table.where(lambda pattern: not pattern.symbol) & (ticks == 0)).any():
         labels[free[0]] = _FIRST_NOTE
     dialect = _Dialect(extension, labels, resolution, signals)
     codes = {symbol: code for code, symbol in dialect.symbols.items()}
     codes |= {symbol: code for code, (symbol, _) in labels.items()}
     numbers = {name: number for number, name in dialect.names.items() if number < 256}
 
-    def entries() -> Iterator[Entry]:
-        for tick, annotation in zip(ticks, annotations, strict=True):
-            note = dialect.first_note if tick == 0 and dialect.first_note else NOTE
-            symbol = annotation.symbol or nearest_symbol(annotation.kind, annotation.code)
-            signal = numbers.get(annotation.channel or "", annotation.signal & 255)
-            subtype, number = (
-                n if -128 <= n < 128 else 0 for n in (annotation.subtype, annotation.number)
-            )
-            entry = Entry(tick, codes.get(symbol, note), subtype, signal, number)
-            text = carry.annotation_text(
-                annotation, dialect.native(entry), fragile=carry.IN_WFDB_NOTE
-            )
-            first, *rest = carry.split(text, MAX_AUX_BYTES)
-            entry.aux = first.encode()
-            yield entry
-            yield from (Entry(tick, note, 0, signal, number, piece.encode()) for piece in rest)
+    def entries_of(annotation: Annotation, tick: int) -> list[Entry]:
+        note = dialect.first_note if tick == 0 and dialect.first_note else NOTE
+        symbol = annotation.symbol or nearest_symbol(annotation.kind, annotation.code)
+        signal = numbers.get(annotation.channel or "", annotation.signal & 255)
+        subtype, number = (
+            n if -128 <= n < 128 else 0 for n in (annotation.subtype, annotation.number)
+        )
+        entry = Entry(tick, codes.get(symbol, note), subtype, signal, number)
+        text = carry.annotation_text(annotation, dialect.native(entry), fragile=carry.IN_WFDB_NOTE)
+        first, *rest = carry.split(text, MAX_AUX_BYTES)
+        entry.aux = first.encode()
+        return [entry, *(Entry(tick, note, 0, signal, number, piece.encode()) for piece in rest)]
+
+    def entries() -> Iterator[tuple[int, Entry]]:
+        known: dict[int, list[Entry]] = {}
+        columns = (
+            table.times.tops,
+            table.times.bottoms,
+            table.which,
+            ticks,
+            on_tick & (ticks != 0),
+        )
+        for top, bottom, pattern, tick, usual in rows_of(*columns):
+            if not usual or (found := known.get(pattern)) is None:
+                found = entries_of(table.annotation(top, bottom, pattern), tick)
+                if usual:
+                    known[pattern] = found
+            for entry in found:
+                yield tick, entry
 
     stated = {
         code: (symbol.encode(), meaning.encode()) for code, (symbol, meaning) in labels.items()

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 from mfertool.codec import carry
-from mfertool.model.recording import Annotation, Patient
+from mfertool.model.annotation import Annotation
+from mfertool.model.recording import Patient
 
 _LINE_BYTES = 250
 _NOTE = Annotation(kind="note")

@@ -43,7 +43,7 @@ def record_fields(recording: Recording, name: str) -> dict[str, Any]:
     values = [channel.samples.read(0, channel.length).astype(np.int64) for channel in channels]
     per_frame, count = [int(channel.rate * interval) for channel in channels], len(channels)
     start = recording.start
-    notes = [annotation for annotation in recording.annotations if annotation.time is None]
+    notes = recording.annotation_table.untimed()
     return dict(
         record_name=name,
         n_sig=count,

@@ -1,8 +1,6 @@
 """Read a WFDB record, of one segment or many, with its annotation files."""
 
-from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,8 +24,9 @@ from mfertool.formats.wfdb.signals import (
     signal_names,
     stated_text,
 )
+from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel, splice
-from mfertool.model.recording import Annotation, CustomLabel, Recording, Segment
+from mfertool.model.recording import CustomLabel, Recording, Segment
 from mfertool.model.samples import Spliced
 
 
@@ -49,7 +48,8 @@ class RecordReader:
         self.header = parse_header(path, options.encoding, findings, named=True)
         self.pieces: dict[str, _Piece] = {}
         self.annotation_paths: list[Path] = []
-        self._patient, self._annotations, self._metadata = read_comments(self.header.comments)
+        self._patient, notes, self._metadata = read_comments(self.header.comments)
+        self._tables = [AnnotationTable.of(notes)]
         self._fields: dict[str, Any] = self._metadata.of_recording()
         self._labels: list[CustomLabel] = []
         self._layout: list[SignalLine] = []
@@ -74,21 +74,20 @@ class RecordReader:
         self._read_annotations(header, ZERO, recording.duration)
         labels = [line.label for line in self._layout]
         in_order = header.multi_segment or len(segments) > 1
-        return replace(
+        return (
             Recording(
-                recording.segments,
+                recording.blocks,
                 header.start,
                 self._patient,
-                annotations=tuple(self._annotations),
+                annotations=AnnotationTable.joined(self._tables),
                 counter=header.counter,
                 custom_labels=tuple(dict.fromkeys(self._labels)),
                 order=tuple(self._names.get(label, label) for label in labels) if in_order else (),
                 format="wfdb",
                 files=tuple(dict.fromkeys(self._files)),
                 findings=self._findings,
-            ),
-            **self._fields,
-        )
+            )
+        ).changed(**self._fields)
 
     def _past_fill_limit(self, segments: list[Segment]) -> bool:
         """Format 0, and segments listed again and again, make samples out of nothing."""
@@ -110,7 +109,7 @@ class RecordReader:
         metadata = self._metadata
         if file is not None:
             _, notes, metadata = read_comments(header.comments)
-            self._annotations += notes
+            self._tables.append(AnnotationTable.of(notes))
         channels, fields = [], []
         for number, native in files.channels(self._fields.get("device", "")).items():
             fields.append(metadata.of_signal(number))
@@ -226,7 +225,7 @@ class RecordReader:
     def _add_annotations(
         self,
         path: Path,
-        annotations: list[Annotation],
+        table: AnnotationTable,
         labels: list[CustomLabel],
         start: Fraction,
         end: Fraction | None,
@@ -234,16 +233,12 @@ class RecordReader:
         self._files.append(path)
         self.annotation_paths.append(path)
         self._labels += labels
-        times = [float(a.time) for a in annotations if a.time is not None]
-        outside = bool(times and end) and (min(times) < 0 or max(times) > float(end or 0))
-        if outside or any(before > after for before, after in pairwise(times)):
+        times = table.timed().times.floats()
+        outside = bool(end) and ((times < 0) | (times > float(end or 0))).any()
+        if outside or (times[:-1] > times[1:]).any():
             message = "annotations are expected in order of time, within the record"
             self._findings.add(rules.ANNOTATION_TIME, 0, message, file=path.name)
-        if start:
-            annotations = [
-                a if a.time is None else replace(a, time=a.time + start) for a in annotations
-            ]
-        self._annotations += annotations
+        self._tables.append(table.shifted(start))
 
 
 def check_samples(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
@@ -261,5 +256,5 @@ def claims(path: Path, recording: Recording, findings: Findings) -> Claims:
         SignalClaim(line.file, float(line.gain or ASSUMED_GAIN), line.unit, line.scale_text)
         for line in header.signals
     ]
-    stored = bool(signals and recording.segments) and all(line.format for line in header.signals)
+    stored = bool(signals and recording.blocks) and all(line.format for line in header.signals)
     return Claims(rules.LIBRARY, float(header.rate), signals, stored)

@@ -38,6 +38,7 @@ from mfertool.formats.wfdb.signal_formats import FLAC_CHANNELS, SIGNAL_FORMATS, 
 from mfertool.formats.wfdb.signal_lines import describe, line_text, signal_label
 from mfertool.formats.wfdb.signal_writer import write_signal_file
 from mfertool.formats.wfdb.signals import as_short, signal_names
+from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Patient, Recording
 from mfertool.model.track import Track
@@ -93,7 +94,7 @@ class _Writer:
         else:
             lines, body = self._segments(name, stretches)
             title, fields = f"{name}/{len(body)}", []
-        annotations = (*recording.annotations, *drift)
+        annotations = recording.annotation_table + AnnotationTable.of(drift)
         files = annotation_files(
             annotations, recording.custom_labels, self._rate, signal_names(lines)
         )
@@ -108,7 +109,7 @@ class _Writer:
             order=recording.order,
         )
         metadata = carry.metadata_texts(carry.recording_fields(recording, native), fields)
-        notes = [annotation for annotation in annotations if annotation.time is None]
+        notes = annotations.untimed()
         rate = self._rate_text + (f"/{recording.counter}" if recording.counter else "")
         first = f"{title} {len(lines)} {rate} {self._frames} {start_text(recording.start)}"
         self._header(
@@ -134,20 +135,21 @@ class _Writer:
         whole = [_Stretch(0, self._frames, {track: track for track in self._tracks})]
         gaps, room = self._job.options.gaps, self._formats[0].room
         if gaps == "fill" or (
-            len(self._recording.segments) == 1 and not self._tracks[0].placed[0][0]
+            self._recording.segment_count == 1 and not self._tracks[0].placed[0][0]
         ):
             return whole
         if gaps == "auto" and not keeps_gaps(self._recording, gaps):
             total = self._frames * sum(self._per_frame.values())
-            stored = sum(piece.length for track in self._tracks for _, piece in track.pieces)
+            stored = sum(track.sample_count for track in self._tracks)
             if not limits.fill_excess(total, stored) and all(
                 track.uniform or on_common_step(track, track.length, room) for track in self._tracks
             ):
                 return whole
+        pieces = [track.piecewise().placed for track in self._tracks]
         spans = sorted(
             (index // per_frame, -(-(index + piece.length) // per_frame), number, position)
-            for number, (track, per_frame) in enumerate(self._per_frame.items())
-            for position, (index, piece) in enumerate(track.placed)
+            for number, per_frame in enumerate(self._per_frame.values())
+            for position, (index, piece) in enumerate(pieces[number])
         )
         groups: list[tuple[int, int, list[tuple[int, int]]]] = []
         for first, last, number, position in spans:
@@ -155,14 +157,22 @@ class _Writer:
                 groups.append((first, last, []))
             groups[-1] = (groups[-1][0], max(last, groups[-1][1]), groups[-1][2])
             groups[-1][2].append((number, position))
-        return [self._stretch(first, last, sorted(members)) for first, last, members in groups]
+        return [
+            self._stretch(first, last, sorted(members), pieces) for first, last, members in groups
+        ]
 
-    def _stretch(self, first: int, last: int, members: list[tuple[int, int]]) -> _Stretch:
+    def _stretch(
+        self,
+        first: int,
+        last: int,
+        members: list[tuple[int, int]],
+        pieces: list[list[tuple[int, Channel]]],
+    ) -> _Stretch:
         tracks = {}
         for number, own in groupby(members, key=lambda member: member[0]):
             track = self._tracks[number]
             origin = first * self._per_frame[track]
-            placed = [track.placed[position] for _, position in own]
+            placed = [pieces[number][position] for _, position in own]
             tracks[track] = Track(
                 [((index - origin) / track.rate, piece) for index, piece in placed]
             )
