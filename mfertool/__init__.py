@@ -9,7 +9,18 @@ from typing import TYPE_CHECKING
 from mfertool.version import __version__
 
 if TYPE_CHECKING:
-    from mfertool.api import compare, convert, open, restore, save_plot, validate, write
+    from mfertool.api import (
+        compare,
+        convert,
+        convert_folder,
+        open,
+        restore,
+        save_plot,
+        validate,
+        verify,
+        write,
+    )
+    from mfertool.archive.audit import Verdict
     from mfertool.base.errors import DataError, MfertoolError, RefusedError, UsageError
     from mfertool.base.findings import Finding
     from mfertool.conversion.options import Result
@@ -28,13 +39,14 @@ if TYPE_CHECKING:
 __all__ = [
     "Annotation", "Channel", "Comparison", "DataError", "Difference", "Finding", "LeadCheck",
     "MfertoolError", "Patient", "Recording", "RefusedError", "Report", "Result", "Segment",
-    "Track", "UsageError", "__version__", "anonymize", "check_leads", "compare", "convert",
-    "derive_leads", "from_wfdb", "open", "restore", "save_plot", "select", "to_wfdb", "validate",
-    "write",
+    "Track", "UsageError", "Verdict", "__version__", "anonymize", "check_leads", "compare",
+    "convert", "convert_folder", "derive_leads", "from_wfdb", "open", "restore", "save_plot",
+    "select", "to_wfdb", "validate", "verify", "write",
 ]  # fmt: skip
 
 _HOMES = {
-    "api": "compare convert open restore save_plot validate write",
+    "api": "compare convert convert_folder open restore save_plot validate verify write",
+    "archive.audit": "Verdict",
     "model.channel": "Channel",
     "proof.comparison": "Comparison Difference",
     "base.errors": "DataError MfertoolError RefusedError UsageError",

@@ -1,13 +1,36 @@
 """The `mfertool` command, also run as `python -m mfertool`."""
 
+import contextlib
+import sys
+
+from mfertool.base.interrupts import Interruption
 from mfertool.base.process import tune_process
+
+# What a shell reports for a process that SIGINT has ended.
+_INTERRUPTED = 130
 
 
 def main() -> None:
-    tune_process()
-    from mfertool.cli.main import run
+    interruption = Interruption()
+    try:
+        try:
+            tune_process()
+            from mfertool.cli.main import run
 
-    run()
+            run()
+        finally:
+            interruption.end()
+    except BaseException:
+        # An interrupt may come out of a library, or an import, as any other exception.
+        if not interruption.happened:
+            raise
+        interruption.end()
+        from mfertool.base.scratch import remove_own
+
+        remove_own()
+        with contextlib.suppress(OSError, AttributeError):
+            sys.stderr.write("error: interrupted; no partial output was kept.\n")
+        sys.exit(_INTERRUPTED)
 
 
 if __name__ == "__main__":

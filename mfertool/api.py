@@ -1,14 +1,20 @@
 """The functions of the Python API that take paths. The commands call these."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Unpack
 
-from mfertool.archive.restoring import restore_file
+from mfertool.archive.audit import Verdict, audit
+from mfertool.archive.folder import FolderRun
+from mfertool.archive.plan import RunOptions
+from mfertool.archive.restore import restore_one
 from mfertool.base.progress import Progress, no_progress
+from mfertool.codec.reading import ReadOptions
 from mfertool.conversion.options import OptionKeywords, Options, Result
-from mfertool.conversion.stages import convert_file, write_recording
+from mfertool.conversion.single import convert_file, write_recording
+from mfertool.conversion.stages import with_parts_beside
 from mfertool.formats.sources import identify, open_source
 from mfertool.model.recording import Recording
 from mfertool.plot.page import save_page
@@ -25,10 +31,17 @@ def open(
     encoding: str | None = None,
     annotators: Sequence[str] | None = None,
     allow_outside: bool = False,
+    rate: float | Fraction | str | None = None,
+    unit: str | None = None,
 ) -> Recording:
-    """Open an MFER, WFDB, EDF or BDF recording. Samples are read when asked for."""
+    """Open a recording of any format. Samples are read when asked for."""
     options = Options(
-        salvage=salvage, encoding=encoding, annotators=annotators, allow_outside=allow_outside
+        salvage=salvage,
+        encoding=encoding,
+        annotators=annotators,
+        allow_outside=allow_outside,
+        rate=rate,
+        unit=unit,
     )
     return open_source(identify(Path(path)), options.reading)
 
@@ -57,6 +70,36 @@ def convert(
     return convert_file(Path(source), Path(dest), Options(**options), progress)
 
 
+def convert_folder(
+    source: PathLike | Sequence[PathLike],
+    dest: PathLike,
+    *,
+    whole: bool = False,
+    resume: bool = False,
+    exclude: Sequence[str] = (),
+    accept_loss: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **options: Unpack[OptionKeywords],
+) -> Iterator[Result]:
+    """A folder run, done as it is iterated. Warnings on the run as a whole go with the first
+    result.
+
+    Workers are new processes, so a script calls this under `if __name__ == "__main__":`.
+    """
+    sources = [source] if isinstance(source, str | os.PathLike) else source
+    patterns = [exclude] if isinstance(exclude, str) else exclude
+    options.setdefault("verify", True)
+    settings = RunOptions(jobs, resume, scheduler, whole, patterns, accept_loss)
+    with FolderRun(
+        [Path(each) for each in sources], Path(dest), Options(**options), settings
+    ) as run:
+        for done in run:
+            while run.warnings:
+                done.result.warn(run.warnings.pop(0))
+            yield done.result
+
+
 def validate(
     path: PathLike,
     *,
@@ -79,20 +122,42 @@ def compare(
     b: Recording | PathLike,
     *,
     tolerance: float | None = None,
+    all: bool = False,
     progress: Progress = no_progress,
 ) -> Comparison:
-    """Compare by physical value, time and missing samples; by default to half the finer step."""
+    """Compare by physical value, time and missing samples; by default to half the finer step.
 
+    `all` adds labels, leads, annotations, the patient, the device and parts in files beside.
+    """
     first, second = (side if isinstance(side, Recording) else open(side) for side in (a, b))
-    return compare_with_parts(first, second, tolerance, progress)
+    if all:
+        first, second = (
+            with_parts_beside(x, y, ReadOptions()) for x, y in ((first, second), (second, first))
+        )
+    return compare_with_parts(first, second, tolerance, progress, everything=all)
 
 
 def restore(
     source: PathLike, dest: PathLike, *, force: bool = False, progress: Progress = no_progress
 ) -> Result:
-    """Rebuild an original from its restore file, or from the output beside that."""
+    """Rebuild an original from its restore file, the output beside that, or its stored copy."""
+    into = os.fspath(dest).endswith(("/", os.sep))
+    return restore_one(Path(source), Path(dest), into=into, force=force, progress=progress)
 
-    return restore_file(Path(source), Path(dest), force=force, progress=progress)
+
+def verify(
+    dest: PathLike,
+    *sources: PathLike,
+    deep: bool = False,
+    jobs: int | None = None,
+    exclude: Sequence[str] = (),
+    progress: Progress = no_progress,
+) -> Iterator[Verdict]:
+    """Audit the DEST of a folder run: a verdict on each of its files, then on those of
+    `sources`.
+    """
+    paths = [Path(source) for source in sources]
+    return audit(Path(dest), paths, deep=deep, jobs=jobs, exclude=exclude, progress=progress)
 
 
 def save_plot(

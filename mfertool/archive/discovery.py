@@ -1,39 +1,59 @@
 """Find the sources among folders, files and patterns; a WFDB record counts once."""
 
 import contextlib
-import glob
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from mfertool.base.errors import MfertoolError, UsageError, system_error
-from mfertool.base.staging import STAGING_PREFIX
+from mfertool.base.scratch import is_scratch
 from mfertool.codec.reading import ReadOptions
 from mfertool.formats.sources import identify, locate, member_names, named_like_a_recording
 
+Kind = Literal["file", "member", "folder", "link"]
+
 
 class Found(NamedTuple):
-    """`folder` is where it goes in a mirror of the tree. `named` files were asked for by name."""
+    """`origin` is its path in a mirror of the tree. `named` files were asked for by name.
+
+    A `member` is a file of a recording that another file names.
+    """
 
     path: Path
-    folder: Path
-    named: bool
+    origin: str
+    named: bool = False
+    kind: Kind = "file"
     error: UsageError | None = None
 
     def is_recording(self) -> bool:
         """Whether it is one, or should be one and so must not be passed over."""
+        if self.kind != "file":
+            return False
         if self.error is not None or named_like_a_recording(self.path.name):
             return True
         try:
-            return self.path.is_file() and identify(self.path).format is not None
+            found = identify(self.path).format if self.path.is_file() else None
+            return found is not None and (self.named or found.taken_from_folders)
         except MfertoolError:
             return True
 
 
+class Listing(NamedTuple):
+    """A folder's files, sorted. Links to folders are among them only where they are not
+    followed.
+    """
+
+    folder: Path
+    names: list[str]
+    error: UsageError | None = None
+
+
 def expand(arguments: Sequence[str]) -> list[str]:
     """Expand the patterns that no shell has: quoted ones, which also escape its length limit."""
+    import glob
+
     expanded = []
     for argument in arguments:
         is_pattern = any(mark in argument for mark in "*?[") and not os.path.lexists(argument)
@@ -50,65 +70,132 @@ def _identity(folder: Path) -> object:
 
 
 def walk_folders(
-    root: Path, skip: Path | None = None, seen: set[object] | None = None
-) -> Iterator[tuple[Path, list[str], UsageError | None]]:
-    """Each folder once, with its sorted file names. Links are followed after the real folders."""
+    root: Path,
+    skip: Path | None = None,
+    seen: set[object] | None = None,
+    *,
+    follow_links: bool = True,
+    pruned: Callable[[Path], bool] = lambda folder: False,
+) -> Iterator[Listing]:
+    """Each folder once. Links are followed after the real folders."""
     seen = set() if seen is None else seen
     if skip is not None:
         seen.add(_identity(skip))
     waiting = deque([root])
     while waiting:
         folder = waiting.popleft()
-        if (identity := _identity(folder)) in seen:
+        if (identity := _identity(folder)) in seen or (folder != root and pruned(folder)):
             continue
-        seen.add(identity)
+        if follow_links:  # else no folder can come twice, and memory stays flat
+            seen.add(identity)
         files, folders, links = list[str](), list[str](), list[str]()
         try:
             with os.scandir(folder) as entries:
                 for entry in entries:
-                    if not entry.name.startswith(STAGING_PREFIX):
-                        is_folder = os.path.isdir(entry) if entry.is_symlink() else entry.is_dir()
-                        kind = files if not is_folder else links if entry.is_symlink() else folders
-                        kind.append(entry.name)
+                    if entry.is_symlink():
+                        (links if follow_links and os.path.isdir(entry) else files).append(
+                            entry.name
+                        )
+                    elif not (entry.name[0] == "." and is_scratch(entry.name)):
+                        (folders if entry.is_dir() else files).append(entry.name)
         except OSError as error:
-            yield folder, [], system_error(error, folder, "read")
+            yield Listing(folder, [], system_error(error, folder, "read"))
             continue
         waiting.extendleft(folder / name for name in sorted(folders, reverse=True))
         waiting.extend(folder / name for name in sorted(links))
-        yield folder, sorted(files), None
+        yield Listing(folder, sorted(files))
 
 
-def _without_members(folder: Path, names: list[str]) -> list[str]:
-    """Leave out the signal files, annotation files and segments of the records among `names`."""
-    members = {member for name in names for member in member_names(folder / name, ReadOptions())}
-    return [name for name in names if name not in members]
+class Discovery:
+    """Files come first, by folder. One source folder is mirrored; several keep their names.
 
+    With `everything`, folders are listed too, and links are not followed.
+    """
 
-def discover(arguments: Sequence[Path], skip: Path | None = None) -> Iterator[Found]:
-    """Files come first, by folder. One source folder is mirrored; several keep their names."""
-    folders: list[Path] = []
-    named: dict[Path, dict[str, None]] = {}
-    for path in arguments:
-        if os.path.isdir(path):
-            folders.append(path)
-            continue
-        try:
-            path = locate(path)
-            named.setdefault(path.parent, {})[path.name] = None
-        except UsageError as error:
-            yield Found(path, Path(), True, error)
-    for folder, names in named.items():
-        yield from (
-            Found(folder / name, Path(), True) for name in _without_members(folder, list(names))
-        )
-    seen: set[object] = set()
-    for root in folders:
-        top = Path(os.path.basename(os.path.abspath(root)) if len(arguments) > 1 else "")
-        for folder, files, problem in walk_folders(root, skip, seen):
-            mirrored = top / folder.relative_to(root)
+    def __init__(
+        self,
+        arguments: Sequence[Path],
+        reading: ReadOptions = ReadOptions(),  # noqa: B008 - a tuple
+        *,
+        skip: Path | None = None,
+        exclude: Sequence[str] = (),
+        everything: bool = False,
+    ) -> None:
+        self._arguments, self._reading, self._skip = arguments, reading, skip
+        self._patterns, self._everything = [pattern.strip("/") for pattern in exclude], everything
+        self.excluded = 0
+        self.empty: list[Path] = []  # source folders with no file in them at all
+
+    def __iter__(self) -> Iterator[Found]:
+        folders: list[Path] = []
+        named: dict[Path, dict[str, None]] = {}
+        for path in self._arguments:
+            if os.path.isdir(path):
+                folders.append(path)
+                continue
+            try:
+                path = locate(path)
+                named.setdefault(path.parent, {})[path.name] = None
+            except UsageError as error:
+                yield Found(path, path.name, True, error=error)
+        for folder, names in named.items():
+            yield from self._files(folder, "", list(names), named=True)
+        seen: set[object] = set()
+        for root in folders:
+            yield from self._tree(root, named, seen)
+
+    def _tree(
+        self, root: Path, named: dict[Path, dict[str, None]], seen: set[object]
+    ) -> Iterator[Found]:
+        top = Path(os.path.basename(os.path.abspath(root)) if len(self._arguments) > 1 else "")
+        empty, excluded = _identity(root) not in seen, self.excluded
+
+        def origin(folder: Path) -> str:
+            return (top / folder.relative_to(root)).as_posix()
+
+        for folder, files, problem in walk_folders(
+            root,
+            self._skip,
+            seen,
+            follow_links=not self._everything,
+            pruned=lambda folder: self._excludes(origin(folder)),
+        ):
+            empty, here = empty and not (files or problem), origin(folder)
             if problem is not None:
-                yield Found(folder, mirrored, False, problem)
+                yield Found(folder, here, error=problem)
+            elif self._everything:
+                yield Found(folder, here, kind="folder")
             asked = named.get(folder, {})
-            for name in _without_members(folder, files):
-                if name not in asked:
-                    yield Found(folder / name, mirrored, False)
+            found = self._files(folder, "" if here == "." else f"{here}/", files, named=False)
+            yield from (each for each in found if each.path.name not in asked)
+        if empty and excluded == self.excluded:
+            self.empty.append(root)
+
+    def _excludes(self, origin: str) -> bool:
+        """A pattern is held against the whole path, and against each of its endings."""
+        if not self._patterns:
+            return False
+        from fnmatch import fnmatchcase
+
+        matches = any(
+            fnmatchcase(origin, p) or fnmatchcase(origin, f"*/{p}") for p in self._patterns
+        )
+        self.excluded += matches
+        return matches
+
+    def _files(
+        self, folder: Path, prefix: str, names: list[str], *, named: bool
+    ) -> Iterator[Found]:
+        names = [name for name in names if not self._excludes(prefix + name)]
+        links = (
+            {n for n in names if os.path.islink(folder / n)}
+            if self._everything and not named
+            else set()
+        )
+        members: set[str] = set()
+        for name in names:
+            if name not in links and name not in members:
+                members |= member_names(folder, name, self._reading)
+        for name in names:
+            kind: Kind = "link" if name in links else "member" if name in members else "file"
+            yield Found(folder / name, prefix + name, named, kind)

@@ -1,181 +1,190 @@
-"""A folder run's plan, names and rows, in a temporary database so that memory stays flat."""
+"""A folder run's plan and rows, in a temporary database so that memory stays flat."""
 
-import hashlib
 import json
 import os
-import re
-import sqlite3
-import unicodedata
-from collections.abc import Iterator
-from itertools import count
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
 
-from mfertool.archive.manifest import Row, row_bytes
-from mfertool.formats.interface import NameRule, Target
-from mfertool.formats.table import FORMATS
+from mfertool.archive.database import Database
+from mfertool.archive.manifest import row_bytes
+from mfertool.archive.names import name_key
+from mfertool.archive.rows import Row
+from mfertool.conversion.options import Result
 
-# What writers append to a name for its further files.
-_FURTHER = "|".join(filter(None, (r"beat|part\d+", *(each.further_files for each in FORMATS))))
-_DERIVED = re.compile(f"(.+)_({_FURTHER})", re.DOTALL)
-_MAX_STEM_BYTES = 200
-_SCHEMA = """
-    PRAGMA journal_mode = OFF;
-    PRAGMA synchronous = OFF;
-    PRAGMA cache_size = -1024;
-    CREATE TABLE rows (source BLOB, format TEXT, name BLOB, line BLOB, UNIQUE (source, format));
-    CREATE INDEX rows_by_name ON rows (name);
-    CREATE TABLE plan (
-        source BLOB UNIQUE, given BLOB, folder BLOB, stem BLOB, renamed INT, kind TEXT, name BLOB
+SCHEMA = """
+    CREATE TABLE rows (
+        source BLOB, format BLOB, name BLOB, origin BLOB, holds INT, done INT, line BLOB,
+        UNIQUE (source, format)
     );
-    CREATE TABLE claims (name BLOB PRIMARY KEY, owner BLOB) WITHOUT ROWID;
-    CREATE TABLE bases (name BLOB PRIMARY KEY) WITHOUT ROWID;
+    CREATE INDEX rows_by_name ON rows (name);
+    CREATE INDEX rows_by_origin ON rows (origin);
+    CREATE TABLE files (name BLOB, source BLOB, format BLOB, sha256 BLOB);
+    CREATE INDEX files_by_name ON files (name);
+    CREATE TABLE plan (
+        key BLOB UNIQUE, given BLOB, origin BLOB, kind BLOB, name BLOB, verdict BLOB, wish BLOB,
+        renamed INT
+    );
+    CREATE TABLE covered (key BLOB PRIMARY KEY) WITHOUT ROWID;
 """
 
 
 class Planned(NamedTuple):
-    """`kind` is "recording", "other", or the message of an error. `name` has no extension."""
+    """`key` is the row's `source_path`, and `origin` the path in the source tree.
 
+    `name` is that of the outputs, with no extension. `verdict` is known without further work.
+    """
+
+    key: str
     given: str
-    source: str
+    origin: str
     kind: str
-    name: str | None
+    name: str | None = None
+    verdict: Result | None = None
 
 
-def _short_hash(text: str) -> str:
-    return hashlib.sha256(os.fsencode(text)).hexdigest()[:8]
-
-
-def usable_stem(stem: str, rule: NameRule | None) -> str:
-    """The stem if the format allows it; else a substitute that the same stem always gets."""
-    mark = _short_hash(stem)
-    if rule is None:
-        return stem if len(os.fsencode(stem)) <= _MAX_STEM_BYTES else f"{stem[:45]}_{mark}"
-    plain = re.sub(f"[^{rule.characters}]", "_", stem)
-    if stem.isascii() and rule.allows(plain):
-        return plain
-    return f"{re.sub('_+', '_', plain).strip('_')[:32] or 'record'}_{mark}"
-
-
-def _key(name: str) -> bytes:
-    """Names that a case-blind or normalizing disk takes for one have one key."""
-    return unicodedata.normalize("NFC", name).casefold().encode(errors="surrogatepass")
-
-
-def _bases(name: str) -> Iterator[str]:
-    folder, slash, stem = name.rpartition("/")
-    while match := _DERIVED.fullmatch(stem.lower()):
-        stem = match[1]
-        yield folder + slash + stem
+def _planned(values: Sequence[Any]) -> Planned:
+    key, given, origin, kind = map(os.fsdecode, values[:4])
+    name, verdict = values[4:6]
+    return Planned(
+        key,
+        given,
+        origin,
+        kind,
+        name and os.fsdecode(name),
+        verdict and Result(**json.loads(verdict)),
+    )
 
 
 class Ledger:
-    def __init__(self, target: Target) -> None:
-        self._family, self._rule = target.output.family, target.format.names
-        self._db = sqlite3.connect("")  # on disk, and gone when closed or killed
-        self._db.executescript(_SCHEMA)
+    def __init__(self, db: Database, family: str) -> None:
+        self._db, self._family = db, family
+        self.has_earlier_rows = self.has_moved_rows = False
 
-    def close(self) -> None:
-        self._db.close()
+    def load(self, row: Row) -> None:
+        """Take a row of an earlier run. Its files stay known even when a later row replaces it."""
+        self.has_earlier_rows = True
+        self.put_row(row, done=False)
+        for entry in row["output_files"]:
+            values = (name_key(entry["path"]), row["source_path"], row["format"], entry["sha256"])
+            self._db.run("INSERT INTO files VALUES (?, ?, ?, ?)", *values)
 
-    def _one(self, query: str, *values: object) -> bytes | None:
-        found = self._db.execute(query, values).fetchone()
-        return found and found[0]  # type: ignore[no-any-return]
-
-    def put_row(self, row: Row) -> bytes:
-        line, source = row_bytes(row), os.fsencode(row["source_path"])
-        name = row["name"] and _key(row["name"])
-        self._db.execute(
-            "REPLACE INTO rows VALUES (?, ?, ?, ?)", (source, row["format"], name, line)
+    def put_row(self, row: Row, *, done: bool = True) -> bytes:
+        line, name = row_bytes(row), row["name"] and name_key(row["name"])
+        values = (
+            row["source_path"],
+            row["format"],
+            name,
+            row["origin"],
+            row["status"] == "converted" or bool(row["earlier"]),
+            done,
+            line,
         )
+        self._db.run("REPLACE INTO rows VALUES (?, ?, ?, ?, ?, ?, ?)", *values)
         return line
 
-    def row(self, source: str) -> Row | None:
+    def row(self, key: str) -> Row | None:
         query = "SELECT line FROM rows WHERE source = ? AND format = ?"
-        line = self._one(query, os.fsencode(source), self._family)
+        line = self._db.one(query, key, self._family) if self.has_earlier_rows else None
         return json.loads(line) if line else None
 
-    def row_named(self, name: str) -> Row | None:
-        line = self._one(
-            "SELECT line FROM rows WHERE name = ? AND format = ?", _key(name), self._family
-        )
-        return json.loads(line) if line else None
+    def rows_from(self, origin: str) -> list[Row]:
+        query = "SELECT line FROM rows WHERE origin = ? AND format = ? AND NOT done"
+        return [json.loads(line) for (line,) in self._db.run(query, origin, self._family)]
 
-    def move_row(self, row: Row, source: str, given: str) -> Row:
+    def other_rows(self, key: str) -> list[Row]:
+        """Of the same source, in other formats."""
+        query = "SELECT line FROM rows WHERE source = ? AND format != ?"
+        return [json.loads(line) for (line,) in self._db.run(query, key, self._family)]
+
+    def move_row(self, row: Row, key: str) -> Row:
         """The same source, found at a new place."""
-        old, new = os.fsencode(row["source_path"]), os.fsencode(source)
-        self._db.execute("DELETE FROM rows WHERE source = ? AND format = ?", (old, self._family))
-        self._db.execute("UPDATE claims SET owner = ? WHERE name = ?", (new, _key(row["name"])))
-        self.put_row(moved := row | {"source_path": source, "source": given})
+        self.has_moved_rows = True
+        where = (row["source_path"], self._family)
+        self._db.run("DELETE FROM rows WHERE source = ? AND format = ?", *where)
+        self._db.run(
+            "UPDATE files SET source = ? WHERE source = ? AND format = ? AND name >= ? AND name "
+            "< ?",
+            key,
+            *where,
+            *_from(row["name"] or ""),
+        )
+        self.put_row(moved := row | {"source_path": key}, done=False)
         return moved
 
+    def lists(self, path: str, sha256: str | None = None) -> bool:
+        query = "SELECT 1 FROM files WHERE name = ? AND coalesce(?, sha256) = sha256"
+        return bool(self._db.one(query, name_key(path), sha256))
+
+    def taken(self, name: str, key: str) -> frozenset[bytes]:
+        """The files that begin with this name and belong to another row."""
+        if not self.has_earlier_rows:
+            return frozenset()
+        query = """SELECT line FROM rows WHERE (source, format) IN (
+            SELECT source, format FROM files WHERE name >= ? AND name < ?
+        ) AND NOT (source = ? AND format = ?)"""
+        lines = chain.from_iterable(
+            self._db.run(query, *_from(name + mark), key, self._family) for mark in "._"
+        )
+        return frozenset(
+            name_key(e["path"]) for (line,) in lines for e in json.loads(line)["output_files"]
+        )
+
+    def is_converted(self, name: str) -> bool:
+        return bool(self._db.one("SELECT 1 FROM rows WHERE name = ? AND holds", name_key(name)))
+
+    def untouched_rows(self) -> Iterator[Row]:
+        """Those of earlier runs that this one has not looked at."""
+        self._db.run("CREATE TABLE untouched AS SELECT line FROM rows WHERE NOT done")
+        return (json.loads(line) for (line,) in self._db.run("SELECT line FROM untouched"))
+
     def lines(self) -> Iterator[bytes]:
-        return (
-            line for (line,) in self._db.execute("SELECT line FROM rows ORDER BY source, format")
-        )
+        return (line for (line,) in self._db.run("SELECT line FROM rows ORDER BY source, format"))
 
-    def add(self, given: Path, folder: Path, kind: str) -> None:
-        stem = usable_stem(given.stem, self._rule)
-        texts = map(os.fsencode, (os.path.abspath(given), str(given), folder.as_posix(), stem))
-        values = (*texts, stem != given.stem, json.dumps(kind))
-        self._db.execute("INSERT OR IGNORE INTO plan VALUES (?, ?, ?, ?, ?, ?, NULL)", values)
+    def row_count(self) -> int:
+        return int(self._db.one("SELECT count(*) FROM rows"))
 
-    def claim(self, name: str, owner: str) -> None:
-        self._db.execute(
-            "INSERT OR IGNORE INTO claims VALUES (?, ?)", (_key(name), os.fsencode(owner))
-        )
-        self._db.executemany(
-            "INSERT OR IGNORE INTO bases VALUES (?)", [(_key(b),) for b in _bases(name)]
-        )
-
-    def _is_free(self, name: str, owner: str) -> bool:
-        """Free unless it is another's name, or one of the two could be derived from the other."""
-        holder = "SELECT 1, owner FROM claims WHERE name = ?"
-        if found := self._db.execute(holder, (_key(name),)).fetchone():
-            return bool(found[1] == os.fsencode(owner))
-        if self._one("SELECT 1 FROM bases WHERE name = ?", _key(name)):
-            return False
-        return not any(self._one(holder, _key(base)) for base in _bases(name))
+    def add(self, planned: Planned, wish: str, *, renamed: bool) -> None:
+        verdict = planned.verdict and json.dumps(planned.verdict.as_json())
+        query = "INSERT OR IGNORE INTO plan VALUES (?, ?, ?, ?, NULL, ?, ?, ?)"
+        self._db.run(query, *planned[:4], verdict, wish, renamed)
 
     def unnamed(self) -> Iterator[tuple[Planned, str]]:
-        """Recordings with their wished-for names; those that keep their own stem choose first."""
-        self._db.execute(
-            "CREATE TABLE queue AS SELECT given, source, folder, stem FROM plan "
-            "WHERE kind = '\"recording\"' ORDER BY renamed, folder, stem, source"
-        )
-        for texts in self._db.execute("SELECT * FROM queue ORDER BY rowid"):
-            given, source, folder, stem = map(os.fsdecode, texts)
-            yield (
-                Planned(given, source, "recording", None),
-                stem if folder == "." else f"{folder}/{stem}",
-            )
+        """Each with its wished-for name; those that keep their own stem choose first."""
+        self._db.run("CREATE TABLE queue AS SELECT * FROM plan ORDER BY renamed, wish, key")
+        for values in self._db.run("SELECT * FROM queue ORDER BY rowid"):
+            yield _planned(values), os.fsdecode(values[6])
 
-    def assign(self, source: str, wish: str, *, settled: bool) -> None:
-        """Give a source its name: `wish`, or with the first number after it that is free."""
-        name = wish
-        folder, slash, stem = wish.rpartition("/")
-        for number in count(2):
-            if settled or self._is_free(name, source):
-                break
-            # Thousands of sources may share one stem, so counting gives way to a hash.
-            mark = str(number) if number < 10 else _short_hash(f"{source}{number}")
-            kept = stem[: self._rule.longest - 1 - len(mark)] if self._rule else stem
-            name = f"{folder}{slash}{kept}_{mark}"
-        self.claim(name, source)
-        self._db.execute(
-            "UPDATE plan SET name = ? WHERE source = ?", (os.fsencode(name), os.fsencode(source))
+    def is_planned(self, key: str) -> bool:
+        return bool(self._db.one("SELECT 1 FROM plan WHERE key = ?", key))
+
+    def set_name(self, key: str, name: str) -> None:
+        self._db.run("UPDATE plan SET name = ? WHERE key = ?", name, key)
+
+    def put_off(self, key: str, verdict: Result) -> None:
+        """A recording that was not converted is then one of the other files."""
+        query = "UPDATE plan SET kind = ?, verdict = ? WHERE key = ?"
+        self._db.run(query, "other", json.dumps(verdict.as_json()), key)
+
+    def cover(self, key: str) -> None:
+        """The file is part of a recording that was converted."""
+        self._db.run("INSERT OR IGNORE INTO covered VALUES (?)", key)
+
+    def recordings(self) -> Iterator[Planned]:
+        return map(
+            _planned, self._db.run("SELECT * FROM plan WHERE kind = ? ORDER BY rowid", "recording")
         )
 
-    def planned(self) -> Iterator[Planned]:
-        for given, source, kind, name in self._db.execute(
-            "SELECT given, source, kind, name FROM plan ORDER BY rowid"
-        ):
-            yield Planned(
-                os.fsdecode(given),
-                os.fsdecode(source),
-                json.loads(kind),
-                name and os.fsdecode(name),
-            )
+    def others(self) -> Iterator[Planned]:
+        query = """SELECT * FROM plan WHERE kind != ?
+            AND (kind = ? OR verdict IS NOT NULL OR key NOT IN covered) ORDER BY rowid"""
+        return map(_planned, self._db.run(query, "recording", "link"))
 
-    def count(self) -> int:
-        return int(self._db.execute("SELECT count(*) FROM plan").fetchone()[0])
+    def count(self, *kinds: str) -> int:
+        return sum(
+            int(self._db.one("SELECT count(*) FROM plan WHERE kind = ?", kind)) for kind in kinds
+        )
+
+
+def _from(prefix: str) -> tuple[bytes, bytes]:
+    return name_key(prefix), name_key(prefix) + b"\xff"

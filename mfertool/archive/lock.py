@@ -8,23 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mfertool.base.errors import UsageError, system_error
-from mfertool.base.staging import STAGING_PREFIX
-
-
-def _take(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+from mfertool.base.scratch import PREFIX, take_lock
 
 
 @contextlib.contextmanager
 def folder_lock(folder: Path) -> Iterator[None]:
-    path = folder / f"{STAGING_PREFIX}lock"
+    path = folder / f"{PREFIX}lock"
     busy = UsageError("another run is writing here. Wait for it to end.", "folder in use", folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -32,7 +21,7 @@ def folder_lock(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise system_error(error, folder, "write") from error
     try:
-        _take(descriptor)
+        take_lock(descriptor)
         # A run that has just ended removes the file that we opened, and a third may make a new one.
         if not os.path.samestat(os.fstat(descriptor), path.stat()):
             raise FileNotFoundError(errno.ENOENT, "")

@@ -1,7 +1,9 @@
 """The three ways a job can end badly, one per exit code."""
 
+import contextlib
 import errno
 import os
+from collections.abc import Iterator
 
 
 class MfertoolError(Exception):
@@ -55,3 +57,14 @@ def system_error(error: OSError, path: object, action: str) -> UsageError:
         f"cannot {action}",
         path=path,
     )
+
+
+@contextlib.contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Begin messages with the source's name, unless they are about a file of their own."""
+    try:
+        yield
+    except MfertoolError as error:
+        if error.path is not None:
+            raise
+        raise type(error)(str(error), error.cause, source) from error

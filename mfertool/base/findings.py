@@ -72,6 +72,7 @@ class Findings:
         self.counts: Counter[str] = Counter()
         self.total = 0
         self.blocked: Finding | None = None
+        self.samples_lost = False  # the file holds samples that the recording does not
 
     def add(
         self,

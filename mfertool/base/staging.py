@@ -4,14 +4,16 @@ import contextlib
 import io
 import os
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Any, BinaryIO, Self
 
+from mfertool.base import scratch as hidden
 from mfertool.base.errors import UsageError, system_error
+from mfertool.base.interrupts import uninterrupted
+from mfertool.base.permissions import Privacy
 
-STAGING_PREFIX = ".mfertool-"
 _SEND_BYTES = 8 << 20
 
 
@@ -39,7 +41,7 @@ def check_free(path: Path, sources: Sequence[Path], *, force: bool) -> None:
         raise exists_error(path)
 
 
-def _sync(path: Path, mode: int) -> None:
+def sync_file(path: Path, mode: int = os.O_RDWR) -> None:
     descriptor = os.open(path, mode)
     try:
         os.fsync(descriptor)
@@ -50,7 +52,33 @@ def _sync(path: Path, mode: int) -> None:
 def sync_folder(folder: Path) -> None:
     """Make renames durable. Windows and some network disks cannot, and need not."""
     with contextlib.suppress(OSError):
-        _sync(folder, os.O_RDONLY)
+        sync_file(folder, os.O_RDONLY)
+
+
+class UnsyncedFolders:
+    """Syncs each folder once for many files, and holds few at a time."""
+
+    _MOST = 64
+
+    def __init__(self) -> None:
+        self._folders: set[Path] = set()
+
+    def add(self, *folders: Path) -> None:
+        self._folders.update(folders)
+        if len(self._folders) > self._MOST:
+            self.sync()
+
+    def sync(self) -> None:
+        while self._folders:
+            sync_folder(self._folders.pop())
+
+
+def _undo(moves: Sequence[tuple[Path, Path]]) -> None:
+    with uninterrupted():
+        for source, target in reversed(moves):
+            if os.path.lexists(target) and not os.path.lexists(source):
+                with contextlib.suppress(OSError):
+                    os.replace(target, source)
 
 
 class _EagerFile(io.BufferedRandom):
@@ -80,6 +108,7 @@ class Staging:
     They are built in a new hidden folder within the one they go to, or else in `scratch`, which
     must be on the same disk and in use by nobody else, and is kept for reuse if it ends empty.
     With `discard`, nothing is stored at all, or it all goes straight to `stream`.
+    Whoever writes many results into one folder sweeps it once, and turns `sweeping` off.
     """
 
     def __init__(
@@ -89,10 +118,12 @@ class Staging:
         scratch: Path | None = None,
         discard: bool = False,
         stream: BinaryIO | None = None,
+        privacy: Privacy = Privacy(),  # noqa: B008 - a tuple
+        sweeping: bool = True,
     ) -> None:
         self.folder, self.discard, self._stream = folder, discard or stream is not None, stream
-        self.root = scratch or folder / f"{STAGING_PREFIX}{os.urandom(6).hex()}"
-        self._borrowed = scratch is not None
+        self.root, self.privacy = scratch or folder, privacy
+        self._borrowed, self._sweeping = scratch is not None, sweeping
         self.names: list[str] = []
         self._made: list[Path] = []
 
@@ -101,7 +132,11 @@ class Staging:
             try:
                 if not self._borrowed:
                     self._make(self.folder)
-                self.root.mkdir(parents=True, exist_ok=self._borrowed)
+                    if self._sweeping:
+                        hidden.sweep(self.folder)
+                    self.root = hidden.make(self.folder)
+                elif not os.path.isdir(self.root):
+                    self.root.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 self._remove_made()
                 raise system_error(error, self.folder, "write") from error
@@ -112,12 +147,8 @@ class Staging:
     ) -> None:
         if not self.discard:
             with contextlib.suppress(OSError):
-                if os.listdir(self.root):
-                    import shutil
-
-                    shutil.rmtree(self.root, ignore_errors=True)
-                elif not self._borrowed:
-                    self.root.rmdir()
+                if not self._borrowed or os.listdir(self.root):
+                    hidden.remove(self.root)
             self._remove_made()
 
     def _make(self, folder: Path) -> None:
@@ -142,8 +173,9 @@ class Staging:
         if self._stream is not None:
             yield self._stream
             return
+        opener = None if self.discard else self.privacy.open
         try:
-            with _EagerFile(io.FileIO(self.path(name), "w+")) as file:
+            with _EagerFile(io.FileIO(self.path(name), "w+", opener=opener)) as file:
                 yield file
                 file.send()
         except OSError as error:
@@ -156,22 +188,10 @@ class Staging:
             if not self.discard:
                 self.path(name).unlink(missing_ok=True)
 
-    def check(
-        self, sources: Sequence[Path], *, force: bool, replaceable: Collection[str] | None = None
-    ) -> None:
-        """Raise if a file is in the way.
-
-        Given `replaceable`, those names may be replaced, as may a file with the very same bytes.
-        """
+    def check(self, sources: Sequence[Path], *, force: bool) -> None:
+        """Raise if a file is in the way."""
         for name in self.names:
-            target = self.folder / name
-            ours = replaceable is not None and (name in replaceable or self._same(name, target))
-            check_free(target, sources, force=force or ours)
-
-    def _same(self, name: str, target: Path) -> bool:
-        import filecmp
-
-        return target.is_file() and (self.discard or filecmp.cmp(self.path(name), target, False))
+            check_free(self.folder / name, sources, force=force)
 
     def commit(self, last: str, *, settle: bool = True) -> None:
         """Sync the files and move them into place, `last` at the end; on failure, undo it all.
@@ -188,15 +208,13 @@ class Staging:
             ]
         try:
             for name in order:
-                _sync(self.path(name), os.O_RDWR)
+                sync_file(self.path(name))
             self._make(self.folder)
             for source, target in moves:
                 os.replace(source, target)
         except BaseException as error:
-            for source, target in reversed(moves if len(order) > 1 else []):
-                if os.path.lexists(target) and not os.path.lexists(source):
-                    with contextlib.suppress(OSError):
-                        os.replace(target, source)
+            if len(order) > 1:
+                _undo(moves)
             if isinstance(error, OSError):
                 raise system_error(error, self.folder / last, "write") from error
             raise

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from mfertool.base.errors import UsageError
 
@@ -88,3 +88,20 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     distinct = list(dict.fromkeys(names))
     rest = f" and {len(distinct) - most} more" if len(distinct) > most else ""
     return ", ".join(distinct[:most]) + rest
+
+
+def suggestion(given: str, names: Collection[str]) -> str:
+    """What a mistyped name may have meant, or else all the choices."""
+    import difflib
+
+    within = [name for name in names if given.lower() in name.split("-")]
+    near = within or difflib.get_close_matches(given.lower(), names, 2)
+    return f"Did you mean {' or '.join(near)}?" if near else f"Choose from {', '.join(names)}."
+
+
+def csv_cell(text: str) -> str:
+    """One line, quoted where CSV needs it, and never a spreadsheet formula."""
+    text = printable(text)
+    if text.lstrip()[:1] in ("=", "+", "-", "@", "＝", "＋", "－", "＠"):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"') else text

@@ -28,6 +28,7 @@ def _lead_pairs(
 
 @click.command(
     "derive-leads",
+    cls=parameters.GroupedCommand,
     short_help="Add the limb leads that an ECG lacks.",
     epilog=parameters.examples(
         "derive-leads ecg.mwf twelve.mwf",
@@ -53,7 +54,7 @@ def _lead_pairs(
 )
 @click.option(
     "--tolerance",
-    type=click.FloatRange(0),
+    type=parameters.SIZE,
     default=_TOLERANCE_STEPS,
     show_default=True,
     metavar="STEPS",
@@ -77,7 +78,8 @@ def command(paths: tuple[str, ...], check: bool, tolerance: float, **options: An
 def _check(source: str, tolerance: float, options: dict[str, Any]) -> int:
 
     reading = {
-        name: options[name] for name in ("salvage", "encoding", "annotators", "allow_outside")
+        name: options[name]
+        for name in ("salvage", "encoding", "annotators", "allow_outside", "rate", "unit")
     }
     outcome = {
         "source": source,

@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
-from mfertool.base.findings import Effect, Findings
+from mfertool.base.findings import UNREADABLE, Effect, Findings
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import readable
+from mfertool.cli.results import json_on_failure
 from mfertool.codec.reading import DumpRow
 from mfertool.conversion.options import Options
 from mfertool.formats.sources import dump_source, identify
@@ -25,7 +26,7 @@ _RAW_BYTES = 8
 @click.argument("file", type=parameters.PATH)
 @click.option(
     "--samples",
-    type=click.IntRange(0, 10**6),
+    type=parameters.SAMPLES,
     default=0,
     metavar="N",
     help="Show the first N stored samples of each channel.",
@@ -40,7 +41,13 @@ def command(file: str, samples: int, as_json: bool, quiet: bool, **reading: Any)
     """
 
     findings, current = Findings(), None
-    with readable(file) as path:
+    place = {"offset": None, "depth": 0, "name": "FAULT", "length": None, "file": None}
+    with (
+        json_on_failure(
+            as_json, lambda error: place | {"value": str(error), "code": UNREADABLE.code}
+        ),
+        readable(file) as path,
+    ):
         source = identify(path)
         width = source.format.dump_name_width if source.format else 0
         for index, row in enumerate(

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from mfertool import api
-from mfertool.archive.discovery import discover, expand
-from mfertool.base.errors import MfertoolError, UsageError, system_error
+from mfertool.archive.discovery import Discovery, expand
+from mfertool.base.errors import MfertoolError, UsageError, naming, system_error
 from mfertool.cli import terminal
-from mfertool.conversion.stages import naming
+from mfertool.conversion.options import Options
+from mfertool.formats.sources import identify, open_source
 from mfertool.model.recording import Recording
 from mfertool.transforms.select import choose_part
 
@@ -27,7 +27,7 @@ def readable(argument: str) -> Iterator[Path]:
     import shutil
     import tempfile
 
-    if sys.stdin is None or sys.stdin.isatty():
+    if sys.stdin.isatty():
         raise UsageError("- reads a recording from standard input. Pipe one in, or name a file.")
     with tempfile.TemporaryDirectory(prefix="mfertool-") as folder:
         path = Path(folder, "input")
@@ -50,7 +50,7 @@ def opened(
     """The recording, or one part of it, with its warnings told."""
 
     with readable(argument) as path:
-        recording = api.open(path, **reading)
+        recording = open_source(identify(path), Options(**reading).reading)
         for warning in () if quiet else recording.warnings:
             terminal.tell("warning", f"{argument}: {warning}")
         with naming(path):
@@ -67,8 +67,8 @@ def each_source(arguments: Sequence[str]) -> Iterator[tuple[str, UsageError | No
         yield STANDARD_STREAM, None
     paths = [Path(argument) for argument in expand(arguments) if argument != STANDARD_STREAM]
     nothing = STANDARD_STREAM not in arguments
-    for found in discover(paths):
-        if found.named or found.is_recording():
+    for found in Discovery(paths):
+        if (found.named and found.kind == "file") or found.is_recording():
             nothing = False
             yield str(found.path), found.error
     if nothing:

@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from mfertool import api
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.text import counted, listed
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
-from mfertool.formats.sources import identify
+from mfertool.conversion.options import Options
+from mfertool.formats.sources import identify, open_source
 from mfertool.reports.statistics import add_statistics
 from mfertool.reports.summary import summarize
 
@@ -90,7 +90,7 @@ def _summary(
     path: Path, stats: bool, conformance: bool, quiet: bool, reading: dict[str, Any]
 ) -> dict[str, Any]:
 
-    recording = api.open(path, **reading)
+    recording = open_source(identify(path), Options(**reading).reading)
     summary = summarize(recording)
     if stats:
         with terminal.ProgressBar(quiet=quiet) as progress:

@@ -1,7 +1,7 @@
 """The command group, and how each kind of ending becomes an exit code."""
 
 import io
-import signal
+import os
 import sys
 from importlib import import_module
 from typing import Any, NoReturn
@@ -9,13 +9,24 @@ from typing import Any, NoReturn
 import click
 
 from mfertool.base.errors import MfertoolError, system_error
+from mfertool.base.text import suggestion
 from mfertool.cli import terminal
 from mfertool.cli.parameters import examples
 from mfertool.version import __version__
 
-COMMANDS = ("inspect", "dump", "validate", "convert", "derive-leads", "compare", "plot", "restore")
-# What a shell reports for a process that SIGINT or SIGPIPE has ended.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+COMMANDS = (
+    "inspect",
+    "dump",
+    "validate",
+    "convert",
+    "derive-leads",
+    "compare",
+    "plot",
+    "verify",
+    "restore",
+)
+# What a shell reports for a process that SIGPIPE has ended.
+_PIPE_CLOSED = 141
 
 
 class _Commands(click.Group):
@@ -30,27 +41,47 @@ class _Commands(click.Group):
         command: click.Command = import_module(f"mfertool.cli.{cmd_name.replace('-', '_')}").command
         return command
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(f"{args[0]!r} is no command. {suggestion(args[0], COMMANDS)}")
+        return super().resolve_command(ctx, args)
+
+    def main(self, args: Any = None, prog_name: str | None = None, **settings: Any) -> NoReturn:  # type: ignore[override]
+        """In place of click's own, which words its errors otherwise and lets others through."""
+        if os.environ.get("_MFERTOOL_COMPLETE"):
+            super().main(args, prog_name)
         try:
             try:
-                return super().invoke(ctx)
+                with self.make_context(
+                    prog_name, list(sys.argv[1:] if args is None else args)
+                ) as ctx:
+                    self.invoke(ctx)
             finally:
                 sys.stdout.flush()
+        except click.exceptions.Exit as end:
+            sys.exit(end.exit_code)
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            sys.exit(error.exit_code)
+        except click.UsageError as error:
+            message, path = error.format_message(), error.ctx and error.ctx.command_path
+            ending = "" if message.endswith((".", "?", ")")) else "."
+            _end(f"{message[:1].lower()}{message[1:]}{ending} See {path or 'mfertool'} --help.", 2)
         except MfertoolError as error:
             _end(str(error), error.exit_code)
-        except KeyboardInterrupt:
-            _end("interrupted; no partial output was kept.", _INTERRUPTED)
         except BrokenPipeError:
             terminal.discard_output()
             sys.exit(_PIPE_CLOSED)
         except OSError as error:
             terminal.discard_output()
-            failure = system_error(
-                error, error.filename or "standard output", "use" if error.filename else "write"
-            )
+            action = "use" if error.filename else "write"
+            failure = system_error(error, error.filename or "standard output", action)
             _end(str(failure), failure.exit_code)
         except MemoryError:
             _end("out of memory. Close other programs, or use fewer --jobs.", 2)
+        sys.exit(0)
 
 
 def _end(message: str, code: int) -> NoReturn:
@@ -65,7 +96,7 @@ def _end(message: str, code: int) -> NoReturn:
     epilog=examples(
         "inspect ecg.mwf",
         "convert ecg.mwf ecg.edf --verify",
-        "convert archive/ out/ --to wfdb-flac --reversible",
+        "convert archive/ out/ --to wfdb-flac --whole",
         "derive-leads ecg.mwf twelve.hea",
         "plot ecg.mwf ecg.pdf",
     )
@@ -76,12 +107,19 @@ def cli() -> None:
     """Read, check and convert MFER (ISO 22077), WFDB and EDF recordings."""
 
 
+def _stand_in(descriptor: int, flags: int, mode: str) -> Any:
+    """For a standard stream that was closed, whose number the next file opened would get."""
+    if (opened := os.open(os.devnull, flags)) != descriptor:
+        os.dup2(opened, descriptor)
+        os.close(opened)
+    return open(descriptor, mode, closefd=False)
+
+
 def run() -> None:
+    sys.stdin = sys.stdin or _stand_in(0, os.O_RDONLY, "r")
+    sys.stdout = sys.stdout or _stand_in(1, os.O_RDONLY, "w")  # so that a result fails to print
+    sys.stderr = sys.stderr or _stand_in(2, os.O_WRONLY, "w")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # A polite kill cleans up as Ctrl-C does.
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), signal.default_int_handler)
     cli(prog_name="mfertool")

@@ -30,11 +30,12 @@ from mfertool.transforms.select import select
 @click.argument("dest", type=click.Path(dir_okay=False), metavar="DEST.{png,svg,pdf}")
 @click.option(
     "--layout",
-    type=click.Choice(LAYOUT_NAMES, case_sensitive=False),
+    type=parameters.Named(LAYOUT_NAMES, "layout"),
     metavar="NAME",
     help=f"{', '.join(LAYOUT_NAMES)}.  [default: 3x4 for a 12-lead ECG, else strips]",
 )
 @parameters.selection_options
+@parameters.anonymize_option
 @parameters.salvage_option
 @parameters.reading_options
 @parameters.quiet_option

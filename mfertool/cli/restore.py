@@ -7,17 +7,21 @@ from pathlib import Path
 import click
 
 from mfertool import api
-from mfertool.archive.restoring import count_restore_files, original_name, restore_folder
-from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.archive.holdings import enclosing
+from mfertool.archive.restore import TreeRestore
+from mfertool.base.errors import UsageError
+from mfertool.base.text import listed
 from mfertool.cli import parameters, terminal
-from mfertool.cli.results import Tally
+from mfertool.cli.results import Tally, json_on_failure
 from mfertool.conversion.options import Result
 
 
 @click.command(
     "restore",
     short_help="Rebuild originals from a reversible conversion.",
-    epilog=parameters.examples("restore out/ecg.restore ecg.mwf", "restore out/ originals/"),
+    epilog=parameters.examples(
+        "restore kept/ again/", "restore kept/2024/ 2024/", "restore out/ecg.restore ecg.mwf"
+    ),
 )
 @click.argument("source", type=click.Path(readable=False))
 @click.argument("dest", type=click.Path(readable=False))
@@ -28,46 +32,38 @@ from mfertool.conversion.options import Result
 def command(
     source: str, dest: str, jobs: int | None, as_json: bool, quiet: bool, force: bool
 ) -> None:
-    """Rebuild MFER originals byte for byte from what convert --reversible wrote.
+    """Rebuild originals byte for byte from what convert --reversible or --whole wrote.
 
-    SOURCE is a restore file, the output beside it, or a folder of them. A file appears only once
-    its SHA-256 is the original's.
+    SOURCE is such a DEST, a folder in it, or one file: a restore file, the output beside it, or a
+    stored file. A file appears only once its SHA-256 is the original's.
     """
-    if os.path.isdir(source):
-        sys.exit(_restore_folder(Path(source), Path(dest), jobs, as_json, quiet, force))
-
-    try:
-        path = (
-            Path(dest, original_name(Path(source))) if dest.endswith(("/", os.sep)) else Path(dest)
-        )
+    with json_on_failure(as_json, lambda error: Result.of_error(source, error).as_json()):
+        if os.path.isdir(source) or (source.endswith(("/", os.sep)) and enclosing(Path(source))):
+            work = TreeRestore(Path(source), Path(dest), force=force, jobs=jobs)
+            sys.exit(_restore_tree(work, source, as_json=as_json, quiet=quiet))
         with terminal.ProgressBar(quiet=quiet) as progress:
-            result = api.restore(source, path, force=force, progress=progress)
-    except MfertoolError as error:
-        if as_json:
-            terminal.json_line(Result.of_error(source, error).as_json())
-        raise
+            result = api.restore(source, dest, force=force, progress=progress)
     if as_json:
         terminal.json_line(result.as_json())
     elif not quiet:
-        terminal.line(f"Restored {result.outputs[0]}: {result.notes[0]}")
+        terminal.line(f"Restored {listed(result.outputs, 4)}: {result.notes[0]}")
 
 
-def _restore_folder(
-    source: Path, dest: Path, jobs: int | None, as_json: bool, quiet: bool, force: bool
-) -> int:
-
-    tally, total = Tally(), count_restore_files(source, dest)
+def _restore_tree(work: TreeRestore, source: str, *, as_json: bool, quiet: bool) -> int:
+    tally = Tally()
     with terminal.ProgressBar(quiet=quiet) as progress:
-        for done, result in enumerate(restore_folder(source, dest, force=force, jobs=jobs), 1):
+        for done, result in enumerate(work, 1):
             tally.add(result, result.cause or "SHA-256 matches")
-            if result.error or as_json:
+            if result.error or result.warnings or as_json:
                 progress.clear()
             if result.error:
                 terminal.tell("error", result.error)
-            if as_json:
+            for warning in () if quiet else result.warnings:
+                terminal.tell("warning", f"{result.source}: {warning}")
+            if as_json and result.status != "skipped":
                 terminal.json_line(result.as_json())
-            progress(f"{done:,} of {total:,}", done / max(done, total))
-    if not tally.counts:
+            progress(f"{done:,} of {max(done, work.total):,}", done / max(done, work.total))
+    if all(status == "skipped" for status, _ in tally.counts):
         raise UsageError(
             "holds no restore file. They are made by convert --reversible.", path=source
         )

@@ -1,15 +1,18 @@
 """Show how one file fared, and sum up many."""
 
+import contextlib
 from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TextIO
 
+from mfertool.base.errors import MfertoolError
 from mfertool.base.text import listed, printable
 from mfertool.cli import terminal
 from mfertool.cli.inputs import STANDARD_STREAM
 from mfertool.conversion.options import Result
 
-_STATUSES = ("converted", "skipped", "refused", "failed")
+STATUSES = ("converted", "skipped", "refused", "failed")
 
 
 def show_result(result: Result, stream: TextIO, *, dry_run: bool) -> None:
@@ -28,14 +31,22 @@ def show_result(result: Result, stream: TextIO, *, dry_run: bool) -> None:
 
 
 class Tally:
-    """Counts results by status and cause, and keeps one example of each."""
+    """Counts results by status and detail, and keeps one example of each."""
+
+    _MOST_DETAILS = 30
 
     def __init__(self) -> None:
         self.counts: Counter[tuple[str, str]] = Counter()
         self._examples: dict[tuple[str, str], str] = {}
 
-    def add(self, result: Result, cause: str) -> None:
-        key = (result.status, cause)
+    def add(self, result: Result, detail: str) -> None:
+        key = (result.status, detail)
+        if (
+            result.status == "skipped"
+            and key not in self.counts
+            and len(self.counts) >= self._MOST_DETAILS
+        ):
+            key = (result.status, "others")
         self.counts[key] += 1
         self._examples[key] = min(self._examples.get(key, result.source), result.source)
 
@@ -45,9 +56,7 @@ class Tally:
 
     def show(self, done: str) -> None:
         """`done` is the word for the files that succeeded."""
-        keys = sorted(
-            self.counts, key=lambda key: (_STATUSES.index(key[0]), -self.counts[key], key)
-        )
+        keys = sorted(self.counts, key=lambda key: (STATUSES.index(key[0]), -self.counts[key], key))
         rows = [
             (
                 done if key[0] == "converted" else key[0],
@@ -59,3 +68,16 @@ class Tally:
         ]
         if rows:
             terminal.table(("Status", "Files", "Detail", "For example"), rows, ("Files",))
+
+
+@contextlib.contextmanager
+def json_on_failure(
+    as_json: bool, failure: Callable[[MfertoolError], object], stream: TextIO | None = None
+) -> Iterator[None]:
+    """With --json, a program gets an object for a failure too."""
+    try:
+        yield
+    except MfertoolError as error:
+        if as_json:
+            terminal.json_line(failure(error), stream)
+        raise

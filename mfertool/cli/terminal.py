@@ -47,7 +47,12 @@ def tell(severity: str, message: str) -> None:
     """An error, warning or note, on standard error."""
     with contextlib.suppress(OSError):
         sys.stdout.flush()
-    say(styled(f"{severity}:", severity, sys.stderr), " ", printable(message), stream=sys.stderr)
+    try:
+        say(
+            styled(f"{severity}:", severity, sys.stderr), " ", printable(message), stream=sys.stderr
+        )
+    except OSError:  # there is nowhere left to say so
+        discard_output(sys.stderr)
 
 
 def _finite(value: Any) -> Any:
@@ -66,10 +71,10 @@ def json_line(value: object, stream: TextIO | None = None) -> None:
     (stream or sys.stdout).write(text.replace("\x7f", r"\u007f") + "\n")
 
 
-def discard_output() -> None:
+def discard_output(stream: TextIO | None = None) -> None:
     """Keep Python from complaining at exit about output that has nowhere to go."""
     with contextlib.suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), (stream or sys.stdout).fileno())
 
 
 def table(

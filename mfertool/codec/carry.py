@@ -16,6 +16,7 @@ from urllib.parse import quote, unquote
 
 from mfertool.base.limits import MAX_RATE, MIN_RATE
 from mfertool.base.text import cut_utf8
+from mfertool.codec.annotators import ANNOTATOR_PATTERN
 from mfertool.model.annotation import Annotation, AnnotationKind
 from mfertool.model.channel import Channel
 from mfertool.model.leads import evident_class
@@ -138,7 +139,6 @@ def _matching(pattern: str) -> Callable[[Any], str]:
 
 
 _word = _integer(0, 0xFFFF)
-ANNOTATOR_PATTERN = r"[\w-]{0,40}"
 _annotator = _matching(ANNOTATOR_PATTERN)
 
 

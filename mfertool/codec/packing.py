@@ -8,6 +8,8 @@ import numpy as np
 from mfertool.codec.storage import Bytes
 from mfertool.model.samples import Array, DType
 
+_I2, _I4 = np.dtype("<i2"), np.dtype("<i4")
+
 
 class Packing(NamedTuple):
     """`samples` values of `dtype` in every `size` bytes; both functions take whole groups."""
@@ -36,6 +38,78 @@ def _unpack_24(data: Array) -> Array:
 
 
 INT24 = Packing(1, 3, np.dtype("<i4"), _pack_24, _unpack_24)
+
+
+def _pack_212(values: Array) -> Array:
+    pairs = values.view("<u4")
+    packed = np.empty((len(pairs), 3), np.uint8)
+    packed[:, 0] = pairs
+    packed[:, 1] = (pairs >> 8 & 0x0F) | (pairs >> 20 & 0xF0)
+    packed[:, 2] = pairs >> 16
+    return packed.reshape(-1)
+
+
+def _unpack_212(data: Array) -> Array:
+    count = len(data) // 3
+    values = np.empty((count, 2), _I2)
+    values[:, 0] = np.ndarray(count, _I2, data.data, 0, (3,)) << 4 >> 4
+    second = np.ndarray(count, ">i2", data.data, 1, (3,))
+    values[:, 1] = (second >> 4 & -256) | (second & 255)
+    return values.reshape(-1)
+
+
+def _pack_310(values: Array) -> Array:
+    first, second, third = (values.view("<u2") & 0x3FF).reshape(-1, 3).T
+    words = np.empty((len(first), 2), "<u2")
+    words[:, 0] = first << 1 | third << 11
+    words[:, 1] = second << 1 | third >> 5 << 11
+    return words.view(np.uint8).reshape(-1)
+
+
+def _unpack_310(data: Array) -> Array:
+    words = data.view(_I2).reshape(-1, 2)
+    values = np.empty((len(words), 3), _I2)
+    values[:, 0], values[:, 1] = (words << 5 >> 6).reshape(-1, 2).T
+    values[:, 2] = (words[:, 0] >> 11 & 31) | (words[:, 1] >> 11 << 5)
+    return values.reshape(-1)
+
+
+def _pack_311(values: Array) -> Array:
+    first, second, third = (values.astype("<u4") & 0x3FF).reshape(-1, 3).T
+    words: Array = (first | second << 10 | third << 20).astype("<u4", copy=False)
+    return words.view(np.uint8)
+
+
+def _unpack_311(data: Array) -> Array:
+    words = data.view(_I4)
+    values = np.empty((len(words), 3), _I2)
+    for column, shift in enumerate((22, 12, 2)):
+        values[:, column] = words << shift >> 22
+    return values.reshape(-1)
+
+
+def _flip_top_bit(data: Array) -> Array:
+    flipped: Array = (data.view("<u2") ^ 0x8000).astype("<u2", copy=False)
+    return flipped
+
+
+_OFFSET_8 = Packing(
+    1, 1, _I2, lambda values: (values + 128).astype(np.uint8), lambda data: data.astype(_I2) - 128
+)
+_OFFSET_16 = Packing(
+    1, 2, _I2, lambda v: _flip_top_bit(v).view(np.uint8), lambda d: _flip_top_bit(d).view(_I2)
+)
+
+
+# Restore files name these, so a name keeps its meaning for good.
+PACKINGS = {
+    "24": INT24,
+    "212": Packing(2, 3, _I2, _pack_212, _unpack_212),
+    "310": Packing(3, 4, _I2, _pack_310, _unpack_310),
+    "311": Packing(3, 4, _I2, _pack_311, _unpack_311),
+    "offset 8": _OFFSET_8,
+    "offset 16": _OFFSET_16,
+}
 
 
 class Unpacked:

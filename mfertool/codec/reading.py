@@ -1,11 +1,13 @@
 """What every reader is given, and the rows that `dump` shows."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
 from mfertool.base.findings import Rule
 from mfertool.codec.interleave import Block
+from mfertool.codec.packing import Packing
 from mfertool.model.channel import Channel
 
 
@@ -16,6 +18,9 @@ class ReadOptions(NamedTuple):
     encoding: str | None = None
     annotators: tuple[str, ...] | None = None
     allow_outside: bool = False
+    # For a source that does not state them.
+    rate: Fraction | None = None
+    unit: str | None = None
 
 
 class DumpRow(NamedTuple):
@@ -47,6 +52,7 @@ class Region(NamedTuple):
     part: int
     extents: list[list[int]]
     strands: list[Strand]
+    packing: Packing | None = None
 
 
 class SignalClaim(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from mfertool.base import limits
 from mfertool.base.errors import RefusedError
@@ -15,7 +15,7 @@ from mfertool.codec.fitting import Fitted
 from mfertool.codec.timeline import Gaps
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
-from mfertool.model.recording import Recording
+from mfertool.model.recording import Patient, Recording
 
 # A zero between two steps costs exactly half a step, and rounding the step adds a trace to that.
 CALIBRATION_TOLERANCE = HALF + Fraction(1, 32)
@@ -37,12 +37,13 @@ class WriteOptions(NamedTuple):
 
 
 class WrittenSignal(NamedTuple):
-    """A signal of an output: its label there, what went in, and what was stored.
+    """A signal of an output: its label and unit there, what went in, and what was stored.
 
     `slack` is how far, in the source's unit, the stated calibration is from the true one.
     """
 
     label: str
+    unit: str
     source: Channel
     stored: Channel
     slack: float = 0.0
@@ -54,15 +55,23 @@ class WrittenSignal(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """One file, or WFDB record, whose signals all start together, for a library to check."""
+    """One file, or WFDB record, whose signals all start together, for a library to check.
+
+    A `listing` states signals and holds no samples, as WFDB's layout header does.
+    """
 
     name: str
     signals: list[WrittenSignal]
+    listing: bool = False
 
 
 @dataclass(eq=False, repr=False)
 class WriteJob:
-    """One attempt to write one recording. `surveyed` is set on the attempt after a misfit."""
+    """One attempt to write one recording. `surveyed` is set on the attempt after a misfit.
+
+    The output must read back as the recording, but for `changes` to its fields and the `added`
+    annotations. Each of those comes with a note.
+    """
 
     staging: Staging
     options: WriteOptions
@@ -72,11 +81,28 @@ class WriteJob:
     sheets: list[Sheet] = field(default_factory=list)
     lossless: bool = True
     unreadable_because: str | None = None  # why the format's own library cannot check the output
+    files: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    changes: dict[str, Any] = field(default_factory=dict)
+    added: list[Annotation] = field(default_factory=list)
+    stated_rates: dict[Fraction, Fraction] = field(default_factory=dict)  # by the true ones
     _approximate: dict[str, Fraction] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def leave_out(self, what: str, note: str, **changes: Any) -> None:
+        """`what` is a few words, under which a folder run counts it."""
+        self.left_out += [what] * (what not in self.left_out)
+        self.changes |= changes
+        self.note(note)
+
+    def keep_patient(self, wanted: Patient, kept: Patient, place: str) -> None:
+        """`kept` is what a reader will make of what was written."""
+        if names := wanted.differences(kept):
+            note = f"{place} has no room for all of the patient's {listed(names)}"
+            self.leave_out("some of the patient's details", note, patient=kept)
 
     def allow_loss(self, problem: str, ways_out: str) -> None:
         """Go on only with --lossy."""
@@ -118,6 +144,7 @@ class WriteJob:
     def check_rate(self, channel: Channel, stated: Fraction, target: str) -> None:
         if stated == channel.rate:
             return
+        self.stated_rates[channel.rate] = stated
         if abs(stated / channel.rate - 1) * channel.length > HALF:
             self.allow_loss(
                 f"{target} cannot state the rate of channel {channel.label} closely enough "
@@ -137,6 +164,7 @@ class WriteJob:
             )
 
     def note_drift(self, moved: Sequence[Annotation]) -> None:
+        self.added += moved
         if moved:
             self.note(
                 f"clock drift: {counted(len(moved), 'start')} off the sample grid moved by at most "
@@ -154,7 +182,8 @@ class WriteJob:
     def note_opaque(self, recording: Recording, target: str) -> None:
         if recording.opaque:
             tags = listed(f"{element.tag:02X}h" for element in recording.opaque)
-            self.note(f"{target} has no room for the MFER elements with tags {tags}")
+            note = f"{target} has no room for the MFER elements with tags {tags}"
+            self.leave_out("MFER elements with no place elsewhere", note)
 
     def finish(self) -> None:
         """Add the notes that only the written samples could tell."""

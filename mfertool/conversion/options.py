@@ -1,11 +1,15 @@
 """What a conversion is asked to do, and what it reports."""
 
+import contextlib
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from fractions import Fraction
 from typing import Any, Literal, TypedDict
 
 from mfertool.base.errors import MfertoolError, RefusedError, UsageError
+from mfertool.base.limits import MAX_RATE, MIN_RATE, RATE_LIMITS
+from mfertool.base.numbers import exact, parse_decimal
 from mfertool.base.text import check_encoding
 from mfertool.codec.reading import ReadOptions
 from mfertool.formats.interface import Target
@@ -39,11 +43,18 @@ class Options:
     round: bool = False
     replace: bool = False
     leads: Mapping[str, str] = field(default_factory=dict)
+    parts: Literal["split", "keep"] | None = None
+    annotations: Sequence[str | os.PathLike[str]] = ()
+    rate: float | Fraction | str | None = None
+    unit: str | None = None
+    pseudonyms: str | os.PathLike[str] | None = None
+    map: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         choices = {
             "gaps": ("auto", "fill", "keep"),
             "byte_order": (None, "big", "little"),
+            "parts": (None, "split", "keep"),
             "time": ("elapsed", "clock"),
         }
         for name, allowed in choices.items():
@@ -51,16 +62,31 @@ class Options:
                 raise UsageError(f"{name} is {getattr(self, name)!r}. Choose from {allowed}.")
         if self.encoding:
             check_encoding(self.encoding)
-        if self.reversible and (self.lossy or self.anonymize or self.selects):
+        if isinstance(self.annotations, str | os.PathLike):
+            object.__setattr__(self, "annotations", (self.annotations,))
+        if self.rate is not None:
+            parse_rate(self.rate)
+        if self.map and not self.pseudonyms:
+            raise UsageError("--map lists pseudonyms. Give --pseudonyms too.")
+        if self.reversible and self.reduces:
             raise UsageError(
-                "--reversible keeps everything, so it does not combine with --lossy, --anonymize "
-                "or a selection. Drop one of them."
+                "--reversible and --whole keep everything, so they do not combine with --lossy, "
+                "--anonymize, --pseudonyms or a selection. Drop one of them."
             )
+
+    @property
+    def hides_patient(self) -> bool:
+        return self.anonymize or bool(self.pseudonyms)
+
+    @property
+    def reduces(self) -> bool:
+        return self.lossy or self.hides_patient or self.selects
 
     def check_target(self, target: Target) -> None:
         if self.reversible and not target.format.reversible:
             raise UsageError(
-                f"--reversible needs an output that can be read back, and {target.name} is none."
+                f"--reversible needs an output that can be read back, and {target.name.upper()} "
+                "is none."
             )
 
     @property
@@ -71,14 +97,33 @@ class Options:
     def reading(self) -> ReadOptions:
         encoding = check_encoding(self.encoding) if self.encoding else None
         annotators = None if self.annotators is None else tuple(self.annotators)
-        return ReadOptions(self.salvage, encoding, annotators, self.allow_outside)
+        rate = None if self.rate is None else parse_rate(self.rate)
+        return ReadOptions(self.salvage, encoding, annotators, self.allow_outside, rate, self.unit)
 
     def as_json(self) -> dict[str, Any]:
         """The options that shape the result and are not at their defaults."""
-        usual = Options()
-        names = [f.name for f in fields(self) if f.name not in ("force", "dry_run")]
-        found = {n: value for n in names if (value := getattr(self, n)) != getattr(usual, n)}
-        return {n: list(v) if isinstance(v, tuple) else v for n, v in found.items()}
+        usual: dict[str, Any] = {
+            f.name: {} if f.default is MISSING else f.default for f in fields(self)
+        }
+        names = [name for name in usual if name not in ("force", "dry_run", "map")]
+        return {n: v for n in names if (v := _plain(getattr(self, n))) != _plain(usual[n])}
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return str(value) if isinstance(value, Fraction | os.PathLike) else value
+
+
+def parse_rate(value: float | Fraction | str) -> Fraction:
+    """Hertz as a decimal, or as a fraction such as 1000/3."""
+    rate = None
+    with contextlib.suppress(ValueError, ZeroDivisionError, OverflowError):
+        usable = not isinstance(value, str) or all(map(parse_decimal, value.split("/")))
+        rate = exact(value) if usable else None
+    if rate is None or not MIN_RATE <= rate <= MAX_RATE:
+        raise UsageError(f"{value!r} is no rate. Give hertz within {RATE_LIMITS}.")
+    return rate
 
 
 class OptionKeywords(TypedDict, total=False):
@@ -106,11 +151,21 @@ class OptionKeywords(TypedDict, total=False):
     round: bool
     replace: bool
     leads: Mapping[str, str]
+    parts: Literal["split", "keep"] | None
+    annotations: Sequence[str | os.PathLike[str]]
+    rate: float | Fraction | str | None
+    unit: str | None
+    pseudonyms: str | os.PathLike[str] | None
+    map: str | os.PathLike[str] | None
 
 
 @dataclass
 class Result:
-    """How one source fared. `notes` holds all that there is to say, the `warnings` included."""
+    """How one source fared. `notes` holds all that there is to say, the `warnings` included.
+
+    `left_out` names in a few words what the target had no room for. `verified_by` says which
+    reader saw what. `stored` is set where a --whole run kept the file as it is.
+    """
 
     source: str
     status: Status
@@ -122,6 +177,9 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     verifier: str | None = None
     cause: str | None = None
+    left_out: list[str] = field(default_factory=list)
+    verified_by: dict[str, list[str]] = field(default_factory=dict)
+    stored: bool = False
 
     @classmethod
     def of_error(cls, source: object, error: MfertoolError) -> "Result":

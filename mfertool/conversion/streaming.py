@@ -1,15 +1,15 @@
 """Convert to a stream, such as standard output."""
 
-import shutil
-import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from mfertool.base.errors import UsageError
+from mfertool.base.errors import UsageError, naming
 from mfertool.base.progress import Progress
 from mfertool.base.staging import Staging
+from mfertool.conversion.identities import IdentityMap
 from mfertool.conversion.options import Options, Result
-from mfertool.conversion.stages import Conversion, naming
+from mfertool.conversion.stages import Conversion
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS
 
@@ -18,6 +18,9 @@ def convert_to_stream(
     source: Path, stream: BinaryIO, options: Options, progress: Progress
 ) -> Result:
     """CSV flows as it is made. MFER and EDF may take two attempts, so they are finished first."""
+    import shutil
+    import tempfile
+
     streams = {name: target.format.streams for name, target in TARGETS.items()}
     if not streams.get(options.to or "") or options.reversible:
         names = ", ".join(name for name in streams if streams[name])
@@ -27,19 +30,25 @@ def convert_to_stream(
     recording = open_source(identify(source), options.reading)
     direct = streams[options.to or ""] == "flowing" and not options.verify and not options.dry_run
     with naming(source), tempfile.TemporaryDirectory(prefix="mfertool-") as folder:
-        if recording.parts and options.part is None:
-            count = len(recording.parts) + 1
-            raise UsageError(
-                f"has {count} parts, and standard output takes one. Choose with --part."
-            )
+        options = replace(options, parts=options.parts or "keep")
+        room = options.parts == "keep" and TARGETS[options.to or ""].format.parts != "never"
+        several = f"has {len(recording.parts) + 1} parts, and standard output takes one file"
+        if recording.parts and options.part is None and not room:
+            raise UsageError(f"{several}. Choose with --part.")
+        who = IdentityMap(Path(options.map), force=options.force) if options.map else None
         conversion = Conversion(recording, Path(folder, "output"), options, progress)
         with Staging(
             Path(folder), discard=options.dry_run, stream=stream if direct else None
         ) as staging:
             conversion.stage(staging)
+            if len(staging.names) > 1:
+                raise UsageError(f"{several}. Choose with --part.")
             if not staging.discard:
                 with staging.path("output").open("rb") as file:
                     shutil.copyfileobj(file, stream, 1 << 20)
     stream.flush()
+    if who and conversion.identity and not options.dry_run:
+        who.add(str(source), conversion.identity, "-")
+        who.save()
     conversion.result.outputs = ["-"]
     return conversion.result

@@ -61,6 +61,12 @@ class Codec(NamedTuple):
     regions: Callable[[Path, ReadOptions], Iterable[Region]] | None = None
     # What the judge should find in a file; None where the file is beyond the judge.
     claims: Callable[[Path, Recording, Findings], Claims | None] | None = None
+    # Whether one file can hold all the parts of this recording; None if it always can.
+    fits_in_one: Callable[[Recording], bool] | None = None
+    # A file of annotations alone, which `read` does not take, given the recording that it is for.
+    read_annotations: (
+        Callable[[Path, Recording, ReadOptions, Findings], Recording | None] | None
+    ) = None
     conformance: Callable[[Path, str | None], dict[str, Any]] | None = None
 
 
@@ -75,19 +81,32 @@ class Format:
     # The family that a file is of, given its first bytes; None if it is not this format's.
     recognize: Callable[[SourceFile, bytes], str | None]
     load: Callable[[], Codec]
+    # For a file that no format recognizes: why it seems to be a damaged or lone piece of one.
+    resembles: Callable[[SourceFile, bytes], str | None] = lambda file, head: None
     # Whether `recognize` goes by fixed bytes, and so is asked before those that go by likeness.
     has_signature: bool = False
+    # False where most files of the kind are no recordings, so that each must be asked for.
+    taken_from_folders: bool = True
+    # Whether a recording may be several files, which spares loading the codec to ask.
+    has_members: bool = False
     # The extension that may be left off the name of a recording.
     implied_suffix: str = ""
     names: NameRule | None = None
     # A pattern of what the writer appends to a stem, after an underscore, for further files.
     further_files: str = ""
+    # The other extensions that it writes, and whether it would read a file of this name along.
+    further_suffixes: tuple[str, ...] = ()
+    reads_along: Callable[[str], bool] = lambda name: False
     # To standard output: as it is made, once it is whole, or not at all.
     streams: Literal["flowing", "finished"] | None = None
     # The outside reader in `interop` that can check an output.
     judge: str | None = None
     # Whether an output keeps enough for a restore file to build on.
     reversible: bool = True
+    # Whether one file has room for several parts, and whether they go there unless asked otherwise.
+    parts: Literal["never", "on request", "by default"] = "never"
+    # Whether annotations can be written with no waveform.
+    events_alone: bool = False
     dump_name_width: int = 20
 
     @cached_property

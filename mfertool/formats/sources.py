@@ -55,13 +55,19 @@ def identify(path: Path) -> Source:
     return Source(path)
 
 
+def likeness(path: Path) -> str | None:
+    """Why a file that is no recording looks like one all the same, and what to do."""
+    file = SourceFile(path)
+    head = b"" if path.name[:2] == "._" else file.peek(0, _HEAD_BYTES)
+    return next(filter(None, (each.resembles(file, head) for each in FORMATS if head)), None)
+
+
 def _not_a_recording(path: Path, findings: Findings) -> None:
     what = "empty" if not path.stat().st_size else "not MFER, EDF, BDF or a WFDB header"
     header = path.with_suffix(".hea")
-    advice = f"Name its header, {header.name}" if header != path and header.is_file() else ""
-    findings.add(
-        NOT_A_RECORDING, 0, f"the file is {what}. {advice or 'Check that it is the right one'}"
-    )
+    advice = f"Name its header, {header.name}" if header != path and header.is_file() else None
+    advice = advice or likeness(path) or "Check that it is the right one"
+    findings.add(NOT_A_RECORDING, 0, f"the file is {what}. {advice}")
 
 
 def scan(
@@ -120,10 +126,10 @@ def dump_source(
         yield from source.format.codec.dump(source.path, options, findings, samples)
 
 
-def member_names(path: Path, options: ReadOptions) -> set[str]:
+def member_names(folder: Path, name: str, options: ReadOptions) -> set[str]:
     """The files beside this one that are part of its recording, going by its extension."""
     for each in FORMATS:
-        if path.suffix.lower() in each.expected:
+        if each.has_members and name.lower().endswith(each.expected):
             with contextlib.suppress(MfertoolError):
-                return each.codec.members(path, options)
+                return each.codec.members(folder / name, options)
     return set()

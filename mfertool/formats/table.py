@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from mfertool.base.errors import UsageError
+from mfertool.base.text import suggestion
 from mfertool.formats import csv, edf, mfer, wfdb
 from mfertool.formats.interface import Format, Target
 
@@ -15,12 +16,14 @@ FORMATS: tuple[Format, ...] = (
 TARGETS = {
     name: Target(name, each, output) for each in FORMATS for name, output in each.outputs.items()
 }
+# A pattern of what is appended to a stem, after an underscore, for a result's further files.
+FURTHER_FILES = "|".join(filter(None, (r"beat|part\d+", *(each.further_files for each in FORMATS))))
 EXTENSIONS = {suffix: name for each in FORMATS for suffix, name in each.extensions.items()}
 
 
 def target_named(name: str) -> Target:
     if name not in TARGETS:
-        raise UsageError(f"{name!r} is no format. Choose from {', '.join(TARGETS)}.")
+        raise UsageError(f"{name!r} is no format. {suggestion(name, TARGETS)}")
     return TARGETS[name]
 
 

@@ -8,6 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mfertool.base.text import printable
+from mfertool.codec.writing import WriteJob
+from mfertool.interop.judge import Judge, ObjectionError
 from mfertool.model.recording import Recording
 from mfertool.model.samples import Array
 from mfertool.model.track import Track
@@ -37,7 +40,32 @@ def _real_samples(track: Track, size: int) -> Iterator[tuple[float, float]]:
             yield from zip(times.tolist(), values[found].tolist(), strict=True)
 
 
-def csv_difference(recording: Recording, path: Path, *, clock: bool) -> str | None:
+class CsvJudge(Judge):
+    sees = ("samples", "missing samples", "times", "units", "labels")
+    suffices = True
+
+    @property
+    def name(self) -> str:
+        return "Python's csv module"
+
+    def check_whole(self, recording: Recording, path: Path, job: WriteJob) -> None:
+        with open(path, newline="", encoding="utf-8") as file:
+            first, *headings = next(csv.reader(file))
+        clock, wanted = (
+            job.options.time == "clock",
+            [printable(s.label) for s in job.sheets[0].signals],
+        )
+        named = len(headings) == len(wanted) and all(
+            heading in (text, f"'{text}") for heading, text in zip(headings, wanted, strict=True)
+        )
+        spatial = recording.channels[0].first.per_metre
+        if not named or first != ("time" if clock else "distance (m)" if spatial else "time (s)"):
+            raise ObjectionError(f"it reads the headings {[first, *headings]}")
+        if problem := _difference(recording, path, clock=clock):
+            raise ObjectionError(problem)
+
+
+def _difference(recording: Recording, path: Path, *, clock: bool) -> str | None:
     """Each column's filled cells must be its real samples, in order and at their times."""
     tracks, last = recording.channels, 0.0
     size = max(16, _CHUNK_CELLS // len(tracks))

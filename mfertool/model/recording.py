@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -37,6 +37,11 @@ class Patient:
     age: int | None = None
     age_days: int | None = None
     remarks: str = ""
+
+    def differences(self, other: Patient) -> list[str]:
+        """The fields that differ, in words. In remarks, any white space is one space."""
+        a, b = (asdict(each) | {"remarks": each.remarks.split()} for each in (self, other))
+        return [name.replace("_", " ") for name in a if a[name] != b[name]]
 
 
 class Segment(NamedTuple):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mfertool.base.errors import DataError, UsageError
+from mfertool.base.permissions import Privacy
 from mfertool.base.progress import Progress
 from mfertool.base.staging import Staging, check_free
 from mfertool.base.text import listed, printable
@@ -99,7 +100,7 @@ def save_page(
         else:
             notes = _ecg_page(figure, recording, layout, fonts)
         _heading(figure, recording, fonts)
-        with Staging(dest.parent) as staging:
+        with Staging(dest.parent, privacy=Privacy.of(recording.files)) as staging:
             with staging.create(dest.name) as file:
                 figure.savefig(
                     file, format=suffix[1:], dpi=_DOTS_PER_INCH, metadata=_METADATA[suffix]

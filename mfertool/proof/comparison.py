@@ -18,6 +18,7 @@ from mfertool.model.recording import Recording
 from mfertool.model.samples import Array
 from mfertool.model.track import Track, in_step, merge_spans
 from mfertool.model.units import base_unit, unit_factor
+from mfertool.proof import details
 
 # Calibrations that went through floats agree no better than this.
 _FLOAT_NOISE = 2e-15
@@ -25,12 +26,24 @@ _FLOAT_NOISE = 2e-15
 
 @dataclass
 class Difference:
-    """How one channel, or the start time, differs. Values are in the unit of the first recording.
+    """How one channel, or one other thing, differs. Values are in the unit of the first recording.
 
     `time`, `sample`, `a` and `b` describe the first differing sample; None there means missing.
     """
 
-    kind: Literal["samples", "channel", "rate", "unit", "start"]
+    kind: Literal[
+        "samples",
+        "channel",
+        "rate",
+        "unit",
+        "start",
+        "label",
+        "annotation",
+        "patient",
+        "device",
+        "field",
+        "recording",
+    ]
     message: str = ""
     channel: str | None = None
     count: int = 0
@@ -63,9 +76,11 @@ def pair_tracks(a: Sequence[Track], b: Sequence[Track]) -> list[tuple[Track | No
     for width in (3, 1):
         free: dict[object, deque[Track]] = defaultdict(deque)
         for track in left:
-            free[(track.name, track.rate, base_unit(track.unit))[:width]].append(track)
+            free[(details.plain_name(track), track.rate, base_unit(track.unit))[:width]].append(
+                track
+            )
         for index, track in enumerate(a):
-            alike = free[(track.name, track.rate, base_unit(track.unit))[:width]]
+            alike = free[(details.plain_name(track), track.rate, base_unit(track.unit))[:width]]
             if index not in partner and alike:
                 partner[index] = alike.popleft()
         taken = set(partner.values())
@@ -78,39 +93,57 @@ def compare(
     b: Recording,
     tolerance: float | Callable[[Track], float] | None = None,
     progress: Progress = no_progress,
+    *,
+    everything: bool = False,
+    samples: bool = True,
 ) -> Comparison:
     """Values may differ by `tolerance` in the units of `a`; by default by half the finer step."""
     result = Comparison()
-    compare_starts(a.start, b.start, result)
+    compare_starts(a.start, b.start, result, strict=everything)
+    pairs = _paired(a, b, result, by_position=not everything)
+    if samples:
+        tolerances = [tolerance(first) if callable(tolerance) else tolerance for first, _ in pairs]
+        compare_tracks(pairs, tolerances, result, progress)
+    if everything:
+        result.differences += [Difference(*found) for found in details.differences(a, b, pairs)]
+    return result
+
+
+def _paired(
+    a: Recording, b: Recording, result: Comparison, *, by_position: bool
+) -> list[tuple[Track, Track]]:
     matched = pair_tracks(a.channels, b.channels)
     pairs = [(first, second) for first, second in matched if first and second]
     only_a = [first for first, second in matched if first and not second]
     only_b = [second for first, second in matched if second and not first]
-    if len(only_a) == len(only_b):
-        for first, second in zip(only_a, only_b, strict=True):
-            result.notes.append(f"{first.label} was compared with {second.label}, by position")
-            pairs.append((first, second))
-    else:
-        for side, tracks in (("A", only_a), ("B", only_b)):
-            result.differences += [
-                Difference("channel", f"{track.label}: only in {side}", track.label)
-                for track in tracks
-            ]
-    tolerances = [tolerance(first) if callable(tolerance) else tolerance for first, _ in pairs]
-    compare_tracks(pairs, tolerances, result, progress)
-    return result
+    if by_position and len(only_a) == len(only_b):
+        for first, second in list(zip(only_a, only_b, strict=True)):
+            if not (first.first.lead and second.first.lead):  # two known leads are not the same
+                result.notes.append(f"{first.label} was compared with {second.label}, by position")
+                pairs.append((first, second))
+                only_a.remove(first)
+                only_b.remove(second)
+    for side, tracks in (("A", only_a), ("B", only_b)):
+        result.differences += [
+            Difference("channel", f"{t.label}: only in {side}", t.label) for t in tracks
+        ]
+    return pairs
 
 
 def compare_with_parts(
-    a: Recording, b: Recording, tolerance: float | None, progress: Progress
+    a: Recording, b: Recording, tolerance: float | None, progress: Progress, *, everything: bool
 ) -> Comparison:
     """Conversion puts further parts in files of their own, so one side may well lack them."""
-    result = compare(a, b, tolerance, progress)
+    result = compare(a, b, tolerance, progress, everything=everything)
     for number, (first, second) in enumerate(zip(a.parts, b.parts, strict=False), 2):
-        for difference in compare(first, second, tolerance, progress).differences:
+        for difference in compare(
+            first, second, tolerance, progress, everything=everything
+        ).differences:
             result.differences.append(
                 replace(difference, message=f"part {number}: {difference.message}")
             )
+    if everything and {e.tag for e in a.opaque} != {e.tag for e in b.opaque}:
+        result.notes.append("MFER elements that only MFER has a place for were not compared")
     if len(a.parts) != len(b.parts):
         counts = f"A has {counted(len(a.parts) + 1, 'part')} and B has {len(b.parts) + 1}"
         result.notes.append(f"{counts}; those without a partner were not compared (see --part)")
@@ -118,13 +151,18 @@ def compare_with_parts(
 
 
 def compare_starts(
-    a: dt.datetime | dt.time | None, b: dt.datetime | dt.time | None, result: Comparison
+    a: dt.datetime | dt.time | None,
+    b: dt.datetime | dt.time | None,
+    result: Comparison,
+    *,
+    strict: bool = False,
 ) -> None:
-    if type(a) is not type(b):
+    if type(a) is not type(b) and not strict:
         result.notes.append("the two do not state their start equally fully")
         a, b = (start.time() if isinstance(start, dt.datetime) else start for start in (a, b))
-    if a is not None and b is not None and a != b:
-        message = f"the start is {a.isoformat()} in A and {b.isoformat()} in B"
+    if a != b and (strict or None not in (a, b)):
+        first, second = ("not stated" if start is None else start.isoformat() for start in (a, b))
+        message = f"the start is {first} in A and {second} in B"
         result.differences.append(Difference("start", message))
 
 

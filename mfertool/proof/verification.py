@@ -1,90 +1,97 @@
-"""Read an output back, with an independent reader where one can, and compare every sample."""
+"""Read an output back from its bytes, and hold all of it against the recording.
 
-from contextlib import AbstractContextManager
+An outside library judges what it can see, and our own reader the rest. What the writer has said
+in a note changes what is expected; nothing is ever copied into what was read.
+"""
+
+import contextlib
+import datetime as dt
+import math
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from mfertool.base.errors import DataError, MfertoolError
-from mfertool.base.numbers import ZERO
+from mfertool.base.findings import Effect, Findings
+from mfertool.base.numbers import ZERO, short_text
+from mfertool.base.text import counted
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.writing import Sheet, WriteJob
 from mfertool.formats.interface import Target
-from mfertool.formats.sources import Source, open_source
-from mfertool.formats.wfdb.comments import read_comments
-from mfertool.interop import libraries
-from mfertool.interop.csv_judge import csv_difference
+from mfertool.formats.sources import Source, scan
+from mfertool.interop.judge import MOST_ANNOTATIONS, Judge, Marks, ObjectionError
+from mfertool.interop.judges import JUDGES
+from mfertool.model.annotation_table import AnnotationTable
+from mfertool.model.channel import Channel
 from mfertool.model.recording import Recording
 from mfertool.model.track import Track
 from mfertool.model.units import unit_factor
 from mfertool.proof.comparison import Comparison, compare, compare_starts, compare_tracks
 from mfertool.version import __version__
 
+OWN_READER = f"mfertool {__version__}"
+_OWN_SIGHT = ("rates", "units", "labels", "leads", "start", "annotations", "patient", "device")
+_OWN_SAMPLES = ("samples", "missing samples", "gaps", "checksums")
 # Room for the floats in which other readers hold a calibration, as a share of a step.
 _FLOAT_SLACK = 1e-5
+_TEXTS_CHECKED, _TEXT_START = 200, 40
 
 
-def _failure(reader: str, what: object) -> DataError:
-    return DataError(
-        f"the output failed verification with {reader}, and was removed: {what}. "
-        "Keep the source, and try another format.",
-        "failed verification",
+def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> dict[str, list[str]]:
+    """Raise DataError unless the staged output holds `recording`. Returns which reader saw what."""
+    added = AnnotationTable.of(job.added)
+    expected = recording.changed(
+        **{"annotations": recording.annotation_table + added} | job.changes
     )
+    path, judge = job.staging.path(name), JUDGES.get(target.format.judge)
+    judging = judge is not None and not job.unreadable_because
+    seen: dict[str, list[str]] = {}
+    if not (judge and judge.suffices):
+        # It goes first, as a library may hang or crash on a damaged file.
+        with _blaming(OWN_READER, recording):
+            seen[OWN_READER] = _read_ourselves(expected, path, target, job, judged=judging)
+    if judge and judging:
+        with _blaming(judge.name, recording):
+            seen = {judge.name: _ask(judge, expected, path, target, job), **seen}
+    elif judge:
+        with _blaming(judge.name, recording):
+            for sheet in (sheet for sheet in job.sheets if sheet.listing):
+                _check_sheet(judge, sheet, None, target, job)
+    return seen
 
 
-def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> str:
-    """Raise DataError unless the staged output holds `recording`. Returns the reader's name."""
-    path, own = job.staging.path(name), f"mfertool {__version__}"
-    if target.output.family == "mfer":
-        job.unreadable_because = "neither wfdb nor pyedflib reads MFER"
-    reader = own
+@contextlib.contextmanager
+def _blaming(reader: str, source: Recording) -> Iterator[None]:
     try:
-        if target.output.family == "csv":
-            reader = "Python's csv module"
-            if problem := csv_difference(recording, path, clock=job.options.time == "clock"):
-                raise _failure(reader, problem)
-            return reader
-        notes_seen = 0
-        if not job.unreadable_because:
-            reader = (
-                libraries.wfdb_name()
-                if target.output.family == "wfdb"
-                else libraries.pyedflib_name()
-            )
-            for sheet in job.sheets:
-                notes_seen = _check_sheet(recording, sheet, sheet.name == name, target, job, reader)
-            if len(job.sheets) > 1 or job.sheets[0].name != name:
-                _check_segment_list(path, job, reader)
-        judge, reader = reader, own
-        compares = job.unreadable_because or _beyond_libraries(recording, target, job)
-        if compares or notes_seen < len(recording.annotation_table):
-            found = open_source(Source(path, target.format), ReadOptions())
-            if compares:
-                _settle(_compare_as_written(recording, found, job), own)
-            _check_annotations(recording, found, own)
-    except MfertoolError as error:
-        if error.cause == "failed verification" or error.path in recording.files:
-            raise
-        raise _failure(reader, error) from error
+        yield
     except Exception as error:  # the libraries raise all kinds
-        raise _failure(reader, f"{type(error).__name__}: {error}") from error
-    return judge
+        if isinstance(error, MfertoolError) and error.path in source.files:
+            raise
+        ours = isinstance(error, MfertoolError | ObjectionError)
+        raise DataError(
+            f"the output failed verification with {reader}, and was removed: "
+            f"{error if ours else f'{type(error).__name__}: {error}'}. "
+            "Keep the source, and try another format.",
+            "failed verification",
+        ) from error
 
 
-def _beyond_libraries(recording: Recording, target: Target, job: WriteJob) -> bool:
-    """They judge the stored samples, but not where segments lie, nor what carried text says."""
-    if recording.segment_count > 1 or recording.blocks[0].start:
-        return True
-    marked = target.output.family != "wfdb"  # EDF's missing samples are so only by annotation
-    signals = (signal for sheet in job.sheets for signal in sheet.signals)
-    return any(s.slack or (marked and s.stored.missing is not None) for s in signals)
-
-
-def _settle(result: Comparison, reader: str) -> None:
+def _settle(result: Comparison) -> None:
     if not result.equal:
-        raise _failure(reader, result.differences[0].message)
+        raise ObjectionError(result.differences[0].message)
 
 
-def _compare_as_written(recording: Recording, found: Recording, job: WriteJob) -> Comparison:
+def _read_ourselves(
+    expected: Recording, path: Path, target: Target, job: WriteJob, *, judged: bool
+) -> list[str]:
+    source = Source(path, target.format)
+    # With no library to add up the checksums, every sample is read, wanted or not.
+    found, findings = scan(source, ReadOptions(), every_sample=not judged)
+    _check_findings(findings, expected)
+    assert found is not None
     rounding: dict[str, float] = {}
     for signal in (signal for sheet in job.sheets for signal in sheet.signals):
         rounding[signal.source.name] = max(rounding.get(signal.source.name, 0.0), signal.rounding)
@@ -93,65 +100,115 @@ def _compare_as_written(recording: Recording, found: Recording, job: WriteJob) -
         slack = 0.0 if track.first.floating else _FLOAT_SLACK * float(abs(track.resolution))
         return rounding.get(track.name, 0.0) + slack
 
-    return compare(recording, found, tolerance, job.progress)
+    samples = not (judged and _reads_as_stored(expected, found, job))
+    if len(found.parts) != len(expected.parts):
+        raise ObjectionError(f"it has {counted(len(found.parts) + 1, 'part')}")
+    for wanted, part in zip((expected, *expected.parts), (found, *found.parts), strict=True):
+        _settle(compare(wanted, part, tolerance, job.progress, everything=True, samples=samples))
+    _check_findings(findings, expected)
+    return [*(_OWN_SAMPLES if samples else ()), *_OWN_SIGHT]
 
 
-def _check_annotations(recording: Recording, found: Recording, reader: str) -> None:
-    if found.parts or len(found.annotations) < len(recording.annotation_table):
-        raise _failure(
-            reader,
-            f"{len(found.annotations)} of {len(recording.annotation_table)} annotations came back",
+def _check_findings(findings: Findings, source: Recording) -> None:
+    """We write strictly, so a flaw is damage, unless the source had it too."""
+    for finding in findings.items:
+        heard = finding.severity == "warning" and finding.rule.effect is not Effect.SILENT
+        if finding.severity == "error" or (heard and not source.findings.counts[finding.code]):
+            raise ObjectionError(f"{finding} [{finding.code}]")
+
+
+def _reads_as_stored(expected: Recording, found: Recording, job: WriteJob) -> bool:
+    """Whether our reader gives the stored samples the meaning with which a library checks them."""
+    if len(job.sheets) != 1 or any(
+        r.segment_count != 1 or r.blocks[0].start for r in (expected, found)
+    ):
+        return False
+    signals, channels = job.sheets[0].signals, found.blocks[0].channels
+    if not len(signals) == len(channels) == len(expected.blocks[0].channels):
+        return False
+
+    def meaning(channel: Channel) -> tuple[object, ...]:
+        return (
+            channel.step,
+            channel.baseline,
+            channel.unit,
+            channel.rate,
+            channel.missing,
+            channel.length,
         )
 
+    return all(
+        not signal.slack and meaning(channel.in_unit(signal.stored.unit)) == meaning(signal.stored)
+        for signal, channel in zip(signals, channels, strict=True)
+    )
 
-def _open_sheet(
-    sheet: Sheet, target: Target, job: WriteJob
-) -> AbstractContextManager[libraries.LibraryReading]:
-    path = job.staging.path(sheet.name)
-    if target.output.family != "wfdb":
-        return libraries.read_with_pyedflib(path)
-    samples = sum(signal.stored.length for signal in sheet.signals)
-    return libraries.read_with_wfdb(path, samples, averaged=target.output.widths == (61,))
+
+def _ask(judge: Judge, expected: Recording, path: Path, target: Target, job: WriteJob) -> list[str]:
+    for sheet in job.sheets:
+        _check_sheet(judge, sheet, expected.start if sheet.name == path.name else None, target, job)
+    judge.check_whole(expected, path, job)
+    table = expected.annotation_table.timed()
+    marks = judge.marks(path, job) if len(table) <= MOST_ANNOTATIONS else None
+    if marks is not None:
+        _check_marks(table, marks)
+    return [*judge.sees, *["annotations"] * (marks is not None)]
 
 
 def _check_sheet(
-    recording: Recording, sheet: Sheet, has_start: bool, target: Target, job: WriteJob, reader: str
-) -> int:
-    """Returns how many notes the library found among the comments."""
-    result = Comparison()
-    with _open_sheet(sheet, target, job) as (channels, start, comments):
-        labels = [channel.label for channel in channels]
-        if labels != [signal.label for signal in sheet.signals]:
-            raise _failure(reader, f"it reads the labels {labels}")
-        pairs, tolerances = [], []
-        for signal, channel in zip(sheet.signals, channels, strict=True):
-            source = signal.source
-            channel = replace(
-                channel,
-                # A unit that the format cannot spell was written as its nearest ASCII.
-                unit=channel.unit if unit_factor(channel.unit, source.unit) else source.unit,
-                missing=channel.missing
-                if target.output.family == "wfdb"
-                else signal.stored.missing,
-                rate=channel.rate if job.lossless else source.rate,
-                per_metre=source.per_metre,
-            )
-            pairs.append((Track([(ZERO, source)]), Track([(ZERO, channel)])))
+    judge: Judge, sheet: Sheet, start: dt.datetime | dt.time | None, target: Target, job: WriteJob
+) -> None:
+    if (opening := judge.read(job.staging.path(sheet.name), sheet, target.output)) is None:
+        return
+    result, pairs, tolerances = Comparison(), [], []
+    with opening as reading:
+        names = [(channel.label, channel.unit) for channel in reading.channels]
+        if names != [(signal.label, signal.unit) for signal in sheet.signals]:
+            raise ObjectionError(f"it reads the labels and units {names}")
+        for signal, channel in zip(sheet.signals, reading.channels, strict=True):
+            wanted = _as_stated(signal.source, signal.unit, job)
+            if sheet.listing:
+                _check_scale(wanted, channel)
+                continue
+            pairs.append((Track([(ZERO, wanted)]), Track([(ZERO, channel)])))
             step = float(abs(signal.stored.step))
             tolerances.append(signal.slack + signal.rounding + _FLOAT_SLACK * step)
         compare_tracks(pairs, tolerances, result, job.progress)
-    if has_start and (wanted := recording.start) is not None:
-        compare_starts(
-            wanted if target.output.family == "wfdb" else wanted.replace(microsecond=0),
-            start,
-            result,
-        )
-    _settle(result, reader)
-    return len(read_comments(comments)[1])
+        _settle(result)
+    if start is not None:
+        starts = (start, reading.start)
+        a, b = (s.replace(microsecond=0) if s and reading.whole_seconds else s for s in starts)
+        compare_starts(a, b, result, strict=isinstance(start, dt.datetime))
+        _settle(result)
 
 
-def _check_segment_list(path: Path, job: WriteJob, reader: str) -> None:
-    header = libraries.wfdb_header(path)
-    listed = [f"{segment}.hea" for segment in header.seg_name[1:] if segment != "~"]
-    if listed != [sheet.name for sheet in job.sheets] or sum(header.seg_len) != header.sig_len:
-        raise _failure(reader, "it reads another list of segments")
+def _as_stated(source: Channel, unit: str, job: WriteJob) -> Channel:
+    """Without carried text, a library sees the unit's nearest spelling, and the stated rate."""
+    spelled = source.unit if unit_factor(unit, source.unit) else unit
+    rate = job.stated_rates.get(source.rate, source.rate)
+    return replace(source, unit=spelled, rate=rate, per_metre=False)
+
+
+def _check_scale(wanted: Channel, found: Channel) -> None:
+    pairs = ((getattr(wanted, name), getattr(found, name)) for name in ("step", "baseline", "rate"))
+    if not all(math.isclose(a, b, rel_tol=1e-12) for a, b in pairs):
+        raise ObjectionError(f"it reads another gain, baseline or rate for {wanted.label}")
+
+
+def _check_marks(table: AnnotationTable, marks: Marks) -> None:
+    """A library also lists our own marks, so each annotation must be among what it lists."""
+    times, order = table.times.floats(), np.argsort(marks.times, kind="stable")
+    reach = marks.tick / 2 * (1 + 1e-6) + 1e-14 * np.abs(times)
+    lows, highs = (
+        np.searchsorted(marks.times[order], times + side * reach, "left" if side < 0 else "right")
+        for side in (-1, 1)
+    )
+    # Beyond this, a format's own field gives out, and only carried text has the time.
+    if len(lacking := np.flatnonzero((lows == highs) & (np.abs(times) < 2**39 * marks.tick))):
+        raise ObjectionError(f"it finds no annotation at {short_text(times[lacking[0]])} s")
+    for row in np.unique(table.which, return_index=True)[1][:_TEXTS_CHECKED].tolist():
+        pattern, there = table.patterns[table.which[row]], order[lows[row] : highs[row]]
+        if marks.durations is not None and pattern.duration and pattern.duration < 1e9:
+            there = there[np.abs(marks.durations[there] - float(pattern.duration)) < 1e-6]
+        words = re.split(r"[^\w ]", pattern.text)[0][:_TEXT_START].strip()
+        if lows[row] < highs[row] and not any(words in marks.texts[n] for n in there):
+            raise ObjectionError(f"it reads the annotation at {short_text(times[row])} s otherwise")

@@ -10,7 +10,7 @@ from mfertool.base.findings import Finding, Rule, rules_in
 from mfertool.codec.reading import ReadOptions
 from mfertool.formats.sources import identify, locate, scan
 from mfertool.formats.table import FORMATS
-from mfertool.interop.verdicts import ask_judge
+from mfertool.interop.judges import ask_judge
 
 
 @dataclass

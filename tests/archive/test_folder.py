@@ -107,7 +107,7 @@ def test_a_mixed_archive(tmp_path):
     ]
     assert (row["source_size"], row["source_sha256"]) == (len(ECG), hashlib.sha256(ECG).hexdigest())
     assert (row["version"], row["verifier"][:8], row["options"]) == (
-        1,
+        2,
         "pyedflib",
         {"to": "edf", "verify": True},
     )

@@ -16,7 +16,6 @@ import mfertool
 from mfertool.codec.fitting import Fitted
 from mfertool.formats.edf.annotations import TalWriter
 from mfertool.formats.interface import Target
-from mfertool.interop.wfdb_tables import remembered_tables
 from tests.helpers import (
     COMMAND,
     CORPUS,
@@ -264,15 +263,6 @@ def test_a_wfdb_record_of_ours_can_be_written_by_wfdb(tmp_path):
     assert_values(mfertool.open(tmp_path / "w").channels[0].physical(), [0.005, -0.01])
 
 
-def test_wfdb_reads_a_header_alike_with_its_tables_remembered_and_gets_them_back():
-    name, table = str(FIXTURES / "record"), wfdb.io._header.SIGNAL_SPECS
-    with remembered_tables():
-        assert wfdb.io._header.SIGNAL_SPECS is not table
-        remembering = wfdb.rdheader(name)
-    assert wfdb.io._header.SIGNAL_SPECS is table
-    assert vars(remembering) == vars(wfdb.rdheader(name))
-
-
 @pytest.mark.parametrize("name", ["x.hea", "x.edf", "x.mwf"])
 def test_verify_notices_a_lost_measurement(name, tmp_path, monkeypatch):
     write = Target.write
@@ -281,7 +271,7 @@ def test_verify_notices_a_lost_measurement(name, tmp_path, monkeypatch):
         write(target, replace(made, annotations=made.annotations[1:]), *rest)
 
     monkeypatch.setattr(Target, "write", forgetful)
-    with pytest.raises(mfertool.DataError, match="3 of 4 annotations"):
+    with pytest.raises(mfertool.DataError, match="1 of 4 annotations in A and 0 of 3"):
         mfertool.convert(ECG, tmp_path / name, verify=True)
     assert not names_in(tmp_path)
 

@@ -1,18 +1,17 @@
 """One function for each parser. Any input must end in a result or in one of our errors."""
 
-import contextlib
 import json
 import shutil
 import zlib
 from pathlib import Path
 
-from mfertool.archive.ledger import Ledger
-from mfertool.archive.manifest import read_rows, write_final
+from mfertool.archive.manifest import Manifest, row_bytes, sealed
+from mfertool.archive.rows import covers, holding, result_of
 from mfertool.base.errors import MfertoolError
 from mfertool.base.findings import Findings
 from mfertool.codec.reading import ReadOptions
 from mfertool.conversion.options import Options
-from mfertool.conversion.stages import write_recording
+from mfertool.conversion.single import write_recording
 from mfertool.formats.mfer.conformance import conformance_statement
 from mfertool.formats.sources import Source, dump_source, identify, scan
 from mfertool.formats.table import target_named
@@ -92,17 +91,18 @@ def restore(data, folder):
         packed = zlib.compress(data)
         data = head + len(packed).to_bytes(8) + packed + residue
     (path := folder / "x.restore").write_bytes(data)
-    rebuilt = b"".join(RestoreFile(path).rebuild())
-    assert rebuilt == fixture("monitor.mwf"), "a wrong original passed the hash"
+    rebuilt = []
+    RestoreFile(path).rebuild(lambda source, chunks: rebuilt.append(b"".join(chunks)))
+    assert rebuilt == [fixture("monitor.mwf")], "a wrong original passed the hash"
 
 
 def manifest(data, folder):
-    (path := folder / "manifest.jsonl").write_bytes(data)
-    with contextlib.closing(Ledger(target_named("edf"))) as ledger:
-        for row in read_rows(path):
-            ledger.put_row(row)
-            ledger.claim(row["name"] or "x", row["source_path"])
-        write_final(folder, folder, ledger.lines())
+    (folder / "manifest.jsonl").write_bytes(data)
+    for row in Manifest(folder):
+        held = holding(row) or row
+        covers(row, held)
+        json.loads(sealed(row_bytes(row)))
+        result_of(row)
 
 
 def seeds(name):

@@ -122,7 +122,7 @@ def test_a_changed_or_missing_piece_is_named(piece, harm, tmp_path):
 def test_a_later_version_is_not_guessed_at(tmp_path):
     with pytest.raises(mfertool.DataError, match="newer mfertool"):
         mfertool.restore(
-            save(tmp_path, "x.restore", b"mfertool restore 2\n" + bytes(20)), tmp_path / "x"
+            save(tmp_path, "x.restore", b"mfertool restore 3\n" + bytes(20)), tmp_path / "x"
         )
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from mfertool.base.errors import RefusedError, UsageError
 from mfertool.base.limits import CHUNK_SAMPLES, MAX_FRAME_SAMPLES
 from mfertool.base.numbers import ZERO, common_measure, decimal_places, magnitude, rounded_text
-from mfertool.base.text import counted, listed, printable
+from mfertool.base.text import counted, csv_cell, listed
 from mfertool.codec.pipeline import pipe
 from mfertool.codec.stretches import Stretches
 from mfertool.codec.timeline import frame_interval, keeps_gaps, segment_spans
-from mfertool.codec.writing import WriteJob, no_common_grid
+from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.interface import Output
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Patient, Recording
@@ -24,14 +24,6 @@ from mfertool.model.track import Track
 # Text takes about ten times the room of the samples.
 _CHUNK_CELLS = CHUNK_SAMPLES // 4
 _EXTRA_DIGITS, _TIME_PLACES = 7, 9
-
-
-def heading(text: str) -> str:
-    """One line, quoted where CSV needs it, and never a spreadsheet formula."""
-    text = printable(text)
-    if text.lstrip()[:1] in ("=", "+", "-", "@", "＝", "＋", "－", "＠"):
-        text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"') else text
 
 
 def rows_of(recording: Recording, job: WriteJob) -> Stretches:
@@ -52,8 +44,17 @@ def write(recording: Recording, name: str, job: WriteJob, output: Output) -> Non
     first = _time_heading(recording, job)
     _note_losses(recording, stretches, job)
     titles = [f"{track.label} ({track.unit})" if track.unit else track.label for track in tracks]
+    job.sheets.append(
+        Sheet(
+            name,
+            [
+                WrittenSignal(title, "", t.first, t.first)
+                for title, t in zip(titles, tracks, strict=True)
+            ],
+        )
+    )
     with job.staging.create(name) as file:
-        file.write((",".join([first, *map(heading, titles)]) + "\n").encode())
+        file.write((",".join([first, *map(csv_cell, titles)]) + "\n").encode())
         pipe(_chunks(recording, stretches, per_grain, job), file.write)
 
 
@@ -73,14 +74,16 @@ def _time_heading(recording: Recording, job: WriteJob) -> str:
 
 
 def _note_losses(recording: Recording, stretches: Stretches, job: WriteJob) -> None:
-    lost = [counted(len(recording.annotation_table), "annotation")] * bool(
-        recording.annotation_table
-    )
-    lost += ["the patient"] * (recording.patient != Patient())
-    lost += ["the device"] * bool(recording.device)
-    lost += ["the start"] * (recording.start is not None and job.options.time == "elapsed")
-    if lost:
-        job.note(f"CSV has no room for {listed(lost)}")
+    found = {
+        "annotations": recording.annotation_table,
+        "the patient": recording.patient != Patient(),
+        "the device": recording.device,
+        "the start": recording.start is not None and job.options.time == "elapsed",
+    }
+    lost = [what for what in found if found[what]]
+    words = {"annotations": counted(len(recording.annotation_table), "annotation")}
+    for what in lost:
+        job.leave_out(what, f"CSV has no room for {listed(words.get(w, w) for w in lost)}")
     job.note_opaque(recording, "CSV")
     if moved := stretches.moved_starts(recording.channels):
         job.note(

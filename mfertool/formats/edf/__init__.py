@@ -9,7 +9,7 @@ from mfertool.formats.interface import Codec, Format, Output
 
 
 def _load() -> Codec:
-    from mfertool.formats.edf import calibration, dump, reader, rules, writer
+    from mfertool.formats.edf import calibration, dump, reader, regions, rules, writer
 
     return Codec(
         read=reader.read,
@@ -18,6 +18,7 @@ def _load() -> Codec:
         rules=rules_in(rules),
         check_samples=reader.check_samples,
         holds=calibration.holds,
+        regions=regions.regions,
         claims=reader.claims,
     )
 

@@ -256,3 +256,17 @@ def claims(path: Path, recording: Recording, findings: Findings) -> Claims | Non
     early = isinstance(start, dt.datetime) and start.year < EDFLIB_FIRST_YEAR
     beyond = discontinuous or early or len(recording.channels) >= EDFLIB_SIGNALS
     return None if beyond or findings.counts[rules.TRAILING_DATA.code] else Claims(rules.LIBRARY)
+
+
+def read_signals(
+    path: Path, options: ReadOptions
+) -> tuple[Header, Timekeeping, dict[int, Channel]]:
+    """Each signal as it runs through all the records, by its number."""
+    file, findings = SourceFile(path), Findings()
+    header = parse_header(file, options.encoding, findings)
+    clock, labels = Timekeeping(file, header, findings), [s["label"].text for s in header.signals]
+    found = TalReader(clock, labels, options.encoding, findings, wfdb_labels=False).read()
+    samples = signal_samples(file, header, clock.records) if header.duration else {}
+    device = read_identification(header, findings)[1].values.get("device", "")
+    channels = _channels(header, samples, header.duration, found, device, findings)
+    return header, clock, dict(zip(samples, channels, strict=True))

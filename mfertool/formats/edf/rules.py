@@ -48,6 +48,8 @@ NO_TIMEKEEPING = _rule("no-timekeeping", "error", _BLOCKS, "EDF+, time-keeping",
     "A record of an EDF+D file does not state its start, or starts well inside the one before")
 TIMEKEEPING = _rule("timekeeping", "error", _WARNS, "EDF+, time-keeping",
     "Records of an EDF+C file are not contiguous, lack their start, or overlap slightly")
+RECORD_JITTER = _rule("record-jitter", "warning", _WARNS, "EDF+, time-keeping",
+    "A record of an EDF+C file states a start that is off by under half a sample; it is ignored")
 LIBRARY = _rule("library", "warning", _SILENT, "EDFlib",
     "pyedflib cannot open the file, and not merely because it is EDF+D or from before 1970")
 # fmt: on

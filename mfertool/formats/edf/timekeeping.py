@@ -117,17 +117,19 @@ class Timekeeping:
         lateness = (
             onsets[timed] - float(self.origin) - (records.start + timed) * float(header.duration)
         )
-        if header.discontinuous or not header.duration:
-            tolerance = _ROUNDING + 1e-15 * np.abs(onsets[timed])
-        else:  # the file says that it is contiguous, so only a shift of a sample counts
+        tolerance, off = _ROUNDING + 1e-15 * np.abs(onsets[timed]), np.abs(lateness)
+        if header.duration and not header.discontinuous:
+            # The file says that it is contiguous, so only a shift of a sample counts.
             most = max(
                 (n for i, n in enumerate(header.counts) if i not in header.annotation_signals),
                 default=1,
             )
-            lateness, tolerance = (
-                np.rint(lateness * max(most, 1) / float(header.duration)),
-                np.array(0.5),
-            )
+            lateness = np.rint(lateness * max(most, 1) / float(header.duration))
+            for index in np.flatnonzero((off > tolerance) & (lateness == 0))[:1].tolist():
+                record = records[timed[index]]
+                message = f"record {record + 1} is stated {off[index]:.3g} s off; expected no gap"
+                self._findings.add(rules.RECORD_JITTER, self._bytes.offset(signal, record), message)
+            tolerance = np.array(0.5)
         jumps = np.abs(np.diff(lateness, prepend=self._lateness)) > tolerance
         self._lateness = float(lateness[-1])
         for index in timed[jumps].tolist():

@@ -4,7 +4,6 @@ import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import fields as dataclass_fields
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -175,7 +174,7 @@ class _Writer:
             wanted = replace(stored, label=signals.typed_label(stored))
             carried.append(carry.channel_fields(wanted, native, signals.stated_text(header)))
             carried[-1] |= {"spans": spans} if spans else {}
-            written.append(WrittenSignal(header["label"], channel, stored, slack))
+            written.append(WrittenSignal(header["label"], header["unit"], channel, stored, slack))
             if seen and stored.missing is not None:
                 self._mark_missing(number, header["label"], count, seen)
         if missing := [
@@ -216,10 +215,7 @@ class _Writer:
         recording, job, name = self._recording, self._job, self._variant.name
         patient = identification.patient_field(recording.patient)
         kept = identification.parse_patient(patient) or Patient()
-        wanted = replace(recording.patient, remarks=" ".join(recording.patient.remarks.split()))
-        names = [field.name for field in dataclass_fields(Patient)]
-        if lost := [n.replace("_", " ") for n in names if getattr(kept, n) != getattr(wanted, n)]:
-            job.note(f"{name}'s patient field has no room for all of the patient's {listed(lost)}")
+        job.keep_patient(recording.patient, kept, f"{name}'s patient field")
         if isinstance(recording.start, dt.datetime) and not 1985 <= recording.start.year <= 2084:
             job.note(
                 f"{name}'s start date covers 1985 to 2084; the true year is in the recording "

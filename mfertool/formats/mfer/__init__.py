@@ -27,6 +27,7 @@ FORMAT = Format(
     expected=sniff.SUFFIXES,
     recognize=sniff.recognize,
     load=_load,
+    resembles=sniff.resembles,
     streams="finished",
     dump_name_width=12,
 )

@@ -31,21 +31,19 @@ def read_patient(header: Mapping[int, Any]) -> Patient:
     )
 
 
-def patient_values(patient: Patient) -> tuple[dict[int, Any], list[str]]:
-    """The values of the tags that say anything, and the names of those that had to be cut."""
+def patient_values(patient: Patient) -> dict[int, Any]:
+    """The values of the tags that say anything."""
     name = patient.name
     if patient.remarks:
         name += "^" * max(1, _NAME_COMPONENTS - name.count("^")) + patient.remarks
     found: dict[int, Any] = {}
-    cut = []
     for tag, text in ((Tag.PID, patient.id), (Tag.PNM, name)):
         if text:
-            found[tag] = cut_utf8(text, TAGS[tag].lengths[-1])
-            cut += [TAGS[tag].title] if found[tag] != text else []
+            found[tag] = cut_utf8(text, TAGS[tag].lengths[-1]).rstrip("\0 ").lstrip("\ufeff")
     years = patient.age if patient.age is not None and 0 <= patient.age < 0xFF else 0xFF
     days = patient.age_days if 0 < (patient.age_days or 0) < 0xFFFF else 0xFFFF
     if (born := patient.birth_date) or (years, days) != (0xFF, 0xFFFF):
         found[Tag.AGE] = (years, days, *((born.year, born.month, born.day) if born else (0, 0, 0)))
     if patient.sex:
         found[Tag.SEX] = _SEX_CODES[patient.sex]
-    return found, cut
+    return found

@@ -1,5 +1,6 @@
 """Tell MFER from other content. Its preamble is optional, so the first elements must make sense."""
 
+import re
 from itertools import islice
 
 from mfertool.base.findings import Findings
@@ -11,7 +12,8 @@ from mfertool.formats.mfer.tags import FIRST_PRIVATE_TAG, TAGS, Tag
 _TELLING = frozenset(
     (Tag.BLE, Tag.BLK, Tag.CHN, Tag.SEQ, Tag.DTP, Tag.IVL, Tag.SEN, Tag.TIM, Tag.PNT)
 )
-_LOOK_AHEAD = 256
+_TELLING_START = b"(?=[%s][\1-\13])" % re.escape(bytes(sorted(_TELLING)))
+_LOOK_AHEAD, _DAMAGED_BYTES = 256, 512
 SUFFIXES = (".mwf", ".mfer", ".mfr")
 
 
@@ -41,3 +43,27 @@ def _is_mfer(file: SourceFile, head: bytes, named_so: bool) -> bool:
     if frames:
         return not odd and not findings.items
     return telling > odd and (named_so or telling >= 2)
+
+
+def resembles(file: SourceFile, head: bytes) -> str | None:
+    """Whether sound definitions, and then waveform data, follow some bytes that are not."""
+    for found in re.finditer(_TELLING_START, head[:_DAMAGED_BYTES]):
+        at, telling = found.start(), set[int]()
+        while at + 6 < len(head) and (head[at] in TAGS or head[at] >= FIRST_PRIVATE_TAG):
+            tag, at = head[at], at + 1 + (head[at] == Tag.ATT)
+            length, at = (0, at) if tag == Tag.ZRO else (head[at], at + 1)
+            if length > 0x80:
+                length, at = int.from_bytes(head[at : at + length - 0x80]), at + length - 0x80
+            if tag in _TELLING and length not in TAGS[tag].lengths:
+                break
+            telling |= _TELLING & {tag}
+            length = 0 if length == 0x80 and tag == Tag.ATT else length
+            if len(telling) >= 5 or (
+                tag == Tag.WAV and len(telling) >= 2 and length > 16 and at + length <= file.size
+            ):
+                return (
+                    f"It looks like MFER that is damaged before byte {found.start()}; get a sound "
+                    "copy"
+                )
+            at += length
+    return None

@@ -162,7 +162,7 @@ def store_channel(
         job.note(f"MFER has no code for {unit}; its scale is kept as text, for mfertool alone")
     if fields := carry.channel_fields(stored, native, spec.stated):
         spec = spec._replace(carried=carry.attach("", {"channel definition": 1, **fields}))
-    return StoredChannel(spec, WrittenSignal(stored.label, channel, stored, slack))
+    return StoredChannel(spec, WrittenSignal(stored.label, native.unit, channel, stored, slack))
 
 
 def _calibration_error(stored: Channel, native: Channel, found: Survey | None) -> Fraction:

@@ -30,7 +30,7 @@ from mfertool.formats.mfer.channels import ChannelSpec, rate_of
 from mfertool.formats.mfer.checks import is_sound
 from mfertool.formats.mfer.elements import element_bytes, element_header
 from mfertool.formats.mfer.parser import OUR_PREAMBLE_END
-from mfertool.formats.mfer.patients import patient_values
+from mfertool.formats.mfer.patients import patient_values, read_patient
 from mfertool.formats.mfer.storing import StoredChannel, interval_for, store_channel
 from mfertool.formats.mfer.tags import TAGS, Tag, tag_name
 from mfertool.formats.mfer.values import Coded, Order, encode_element
@@ -85,6 +85,7 @@ class _Writer:
         self._device = cut_utf8(recording.device, TAGS[Tag.MAN].lengths[-1]).rstrip("\0 ")
         self._tick = _root_interval(recording)
         self._cursor = ZERO
+        job.unreadable_because = "neither wfdb nor pyedflib reads MFER"
         self._definitions: bytes | None = None
         self._root_filters: tuple[str, ...] = ()
         self._unicode = False
@@ -126,10 +127,9 @@ class _Writer:
         yield self._element(Tag.WFM, Coded(self._class or 0, title))
         if start:
             yield self._element(Tag.TIM, (*start.timetuple()[:6], *divmod(start.microsecond, 1000)))
-        patient, cut = patient_values(recording.patient)
+        patient = patient_values(recording.patient)
         yield from (self._element(tag, value) for tag, value in patient.items())
-        for what in cut:
-            self._job.note(f"the {what} was cut to the length that MFER allows")
+        self._job.keep_patient(recording.patient, read_patient(patient), "MFER")
         names = tuple(track.name for track in recording.channels)
         natural = (
             tuple(track.name for track in build_tracks(recording.blocks))
@@ -273,7 +273,8 @@ class _Writer:
         for tag, value, little, channel in self._recording.opaque:
             malformed = tag in TAGS and not is_sound(tag, value, "little" if little else "big")
             if tag in _STALE_TAGS or malformed or (tag == Tag.UID and identified):
-                self._job.note(f"{tag_name(tag)} was left out: it would not be valid in this file")
+                note = f"{tag_name(tag)} was left out: it would not be valid in this file"
+                self._job.leave_out("MFER elements with no place elsewhere", note)
                 continue
             identified = identified or tag == Tag.UID
             self._unicode = self._unicode or (tag in TAGS and not value.isascii())

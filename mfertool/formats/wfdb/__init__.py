@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from mfertool.base.findings import rules_in
+from mfertool.codec.annotators import may_be_annotations
 from mfertool.formats.interface import Codec, Format, NameRule, Output
 from mfertool.formats.wfdb import lines
 from mfertool.model.recording import Recording
@@ -15,7 +16,7 @@ _NUMBERS = (8, 16, 24, 32, 61, 80, 160, 212, 310, 311, 508, 516, 524)
 
 
 def _load() -> Codec:
-    from mfertool.formats.wfdb import dump, files, reader, rules, writer
+    from mfertool.formats.wfdb import dump, files, reader, regions, rules, writer
 
     return Codec(
         read=reader.read,
@@ -26,6 +27,7 @@ def _load() -> Codec:
         holds=writer.holds,
         members=files.member_names,
         companions=files.companion_names,
+        regions=regions.regions,
         claims=reader.claims,
     )
 
@@ -51,10 +53,14 @@ FORMAT = Format(
     expected=(".hea",),
     recognize=lines.recognize,
     load=_load,
+    resembles=lines.resembles,
+    has_members=True,
     implied_suffix=".hea",
     names=NameRule(
         "A-Za-z0-9_-", 50, "A WFDB record name takes 1 to 50 ASCII letters, digits, _ and -"
     ),
     further_files=r"layout|(seg|sig)\d+",
+    further_suffixes=(".dat", ".atr"),
+    reads_along=may_be_annotations,
     judge="wfdb",
 )

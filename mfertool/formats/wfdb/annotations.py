@@ -14,6 +14,7 @@ from mfertool.base.numbers import common_measure, significant_text, unrounded
 from mfertool.base.ratios import Ratios, rows_of
 from mfertool.base.text import cut_utf8, decode_undeclared, guess_message
 from mfertool.codec import carry
+from mfertool.codec.annotators import is_annotator
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.annotation_file import (
@@ -26,7 +27,6 @@ from mfertool.formats.wfdb.annotation_file import (
     read_entries,
     take_definitions,
 )
-from mfertool.formats.wfdb.files import is_annotator
 from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import AnnotationTable, TableBuilder
 from mfertool.model.events import WFDB_LABELS, nearest_symbol

@@ -23,6 +23,8 @@ _SEX = re.compile(r"(?:^|<)sex>?: *(m|f|o|male|female)\b", re.IGNORECASE | re.AS
 
 def _patient_fields(comment: str) -> tuple[dict[str, Any], bool]:
     """What a comment says of the patient, and whether that is all it says."""
+    if comment.endswith(carry.MARK + "{}"):  # a note that only looks like one of ours
+        return {}, False
     if own := _OWN_LINE.fullmatch(comment):
         key, value = own.group(1), carry.detach(own.group(2))[0]
         if key in _TEXT_FIELDS:
@@ -56,7 +58,10 @@ def comment_lines(
     patient: Patient, notes: Sequence[Annotation], metadata: Sequence[str]
 ) -> list[str]:
     texts = [
-        carry.annotation_text(n, _NOTE, fragile=carry.IN_ONE_LINE, always=not n.text) for n in notes
+        carry.annotation_text(
+            n, _NOTE, fragile=carry.IN_ONE_LINE, always=not n.text or _patient_fields(n.text)[1]
+        )
+        for n in notes
     ]
     told = read_comments(texts)[0]
     patient = replace(

@@ -18,7 +18,7 @@ def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> 
     yield from parse_header(path, options.encoding, Findings(), named=True, rows=True).rows
     reader = RecordReader(path, options, findings)
     reader.read()
-    for header, files, _ in reader.pieces.values():
+    for header, files, *_ in reader.pieces.values():
         if header.path != path:
             rows = parse_header(
                 header.path, options.encoding, Findings(), named=False, rows=True

@@ -10,19 +10,13 @@ from pathlib import Path, PureWindowsPath
 
 from mfertool.base.errors import MfertoolError
 from mfertool.base.findings import FaultError, Findings
-from mfertool.codec.carry import ANNOTATOR_PATTERN
+from mfertool.codec.annotators import is_annotator
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.annotation_file import read_entries
 from mfertool.formats.wfdb.header import NO_FILE, Header, parse_header
 
-# Extensions that are something else, so that a file beside a record is not tried as annotations.
-_OTHER_EXTENSIONS = """
-    hea hea- dat mat edf bdf rec mwf mfer mfr csv tsv txt md json jsonl xml html restore png svg pdf
-    jpg xws bak zip gz log py
-"""
-NOT_ANNOTATORS = frozenset(_OTHER_EXTENSIONS.split())
 _NETWORK = re.compile(r"[A-Za-z][\w+.-]+:[/\\]|[/\\]{2}")
 _SETTLED_NS = 2 * 10**9
 
@@ -70,11 +64,6 @@ def _listed_extensions(folder: Path, changed: int, period: int) -> dict[str, lis
     return _list_extensions(folder)
 
 
-def is_annotator(extension: str) -> bool:
-    named = bool(extension and re.fullmatch(ANNOTATOR_PATTERN, extension, re.ASCII))
-    return named and extension.lower() not in NOT_ANNOTATORS
-
-
 def annotators_beside(header: Path) -> list[str]:
     """The extensions of the files that may be annotation files of this record."""
     folder, now = header.parent.absolute(), time.time_ns()
@@ -100,16 +89,22 @@ def companion_names(path: Path, options: ReadOptions) -> set[str]:
 def member_names(path: Path, options: ReadOptions) -> set[str]:
     """The names of the files beside a header that it makes part of its record."""
     header = parse_header(path, None, Findings(), named=True)
+    names = _own_files(header)
     # Headers that name each other must not hide each other, so only a true segment counts.
-    names = {s.file for s in header.signals if not s.file.lower().endswith(".hea")} - {NO_FILE}
     for name in {segment.name for segment in header.segments} - {NO_FILE}:
         with contextlib.suppress(MfertoolError, FaultError):
             member = member_path(header, f"{name}.hea", 0, allow_outside=options.allow_outside)
-            if not parse_header(member, None, Findings(), named=False).multi_segment:
-                names.add(f"{name}.hea")
+            if not (segment := parse_header(member, None, Findings(), named=False)).multi_segment:
+                names |= {f"{name}.hea", *_own_files(segment)}
+    return names - {path.name}
+
+
+def _own_files(header: Header) -> set[str]:
+    path, files = header.path, {signal.file for signal in header.signals}
+    names = {name for name in files if not name.lower().endswith(".hea")} - {NO_FILE}
     for extension in annotators_beside(path):
         with contextlib.suppress(MfertoolError, FaultError):
             if extension != "atr":  # under another extension it may be a recording of its own
                 deque(read_entries(SourceFile(path.with_suffix(f".{extension}"))), maxlen=0)
             names.add(f"{path.stem}.{extension}")
-    return names - {path.name}
+    return names

@@ -1,8 +1,9 @@
 """FLAC signal files, streamed through soundfile."""
 
 import contextlib
-import io
+import errno
 import os
+import stat
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mfertool.base.errors import DataError, system_error
+from mfertool.base.interrupts import uninterrupted
 from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.model.samples import Array
 
@@ -38,7 +40,7 @@ class FlacStream:
                 # Anything else would go to libsndfile's parsers of other formats.
                 if file.read(4) != b"fLaC":
                     raise self._damaged("it does not begin with fLaC")
-            with soundfile.SoundFile(_native_name(self._path)) as sound:
+            with uninterrupted(), soundfile.SoundFile(_native_name(self._path)) as sound:
                 yield sound
         except soundfile.SoundFileError as error:
             raise self._damaged(getattr(error, "error_string", str(error)).rstrip(".")) from error
@@ -54,17 +56,15 @@ class FlacStream:
 
     def readable_frames(self) -> int:
         """The stated length is no proof: find how far the stream can really be read."""
-        if self._can_read(self.frames - 1):
+        if self.can_read(self.frames - 1):
             return self.frames
         readable, beyond = 0, self.frames
         while beyond - readable > 1:
             middle = (readable + beyond) // 2
-            readable, beyond = (
-                (middle, beyond) if self._can_read(middle - 1) else (readable, middle)
-            )
+            readable, beyond = (middle, beyond) if self.can_read(middle - 1) else (readable, middle)
         return readable
 
-    def _can_read(self, frame: int) -> bool:
+    def can_read(self, frame: int) -> bool:
         try:
             self._frames(frame, 1)
         except DataError:
@@ -90,48 +90,46 @@ def _native_name(path: Path) -> str | bytes:
     return str(path) if os.name == "nt" else os.fsencode(path)
 
 
-class _KeepsErrors(io.RawIOBase):
-    """An exception cannot cross libsndfile, which also ignores a failed last write."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self.error: BaseException | None = None
-
-    def _guarded(self, call: Callable[..., int], *arguments: Any) -> int:
-        try:
-            return call(*arguments) if self.error is None else 0
-        except BaseException as error:
-            self.error = error
-            return 0
-
-    def write(self, data: Any) -> int:
-        self._guarded(self._file.write, data)
-        return len(data)
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return self._guarded(self._file.seek, offset, whence)
-
-    def tell(self) -> int:
-        return self._guarded(self._file.tell)
-
-
 @contextlib.contextmanager
 def flac_writer(
     file: BinaryIO, signal_format: SignalFormat, channels: int
 ) -> Iterator[Callable[[Array], None]]:
-    """A function that appends interleaved samples to `file` as FLAC."""
+    """A function that appends interleaved samples to `file` as FLAC.
+
+    libsndfile gets the descriptor: given a file object, it would call back into Python, where
+    neither an error nor an interrupt can get out.
+    """
     import soundfile
 
-    guarded = _KeepsErrors(file)
-    shift = 8 * signal_format.dtype.itemsize - signal_format.bits
-    subtype = _SUBTYPES[signal_format.bits]
-    with soundfile.SoundFile(guarded, "w", _STATED_RATE, channels, subtype, format="FLAC") as sound:
+    shift, written = 8 * signal_format.dtype.itemsize - signal_format.bits, 0
+    form = (_STATED_RATE, channels, _SUBTYPES[signal_format.bits])
+    if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):  # a dry run
+        yield lambda values: None
+        return
 
-        def append(values: Array) -> None:
-            sound.buffer_write(values << shift if shift else values, values.dtype.name)
-            if guarded.error:
-                raise guarded.error
+    def append(values: Array) -> None:
+        nonlocal written
+        sound.buffer_write(values << shift if shift else values, values.dtype.name)
+        written += len(values) // channels
 
-        yield append
-    if guarded.error:
-        raise guarded.error
+    try:
+        with uninterrupted():
+            sound = soundfile.SoundFile(file.fileno(), "w", *form, format="FLAC", closefd=False)
+        try:
+            yield append
+        finally:
+            with uninterrupted():  # between freeing its memory and noting that, it would crash
+                sound.close()
+        # libsndfile ignores a failed last write.
+        whole = FlacStream(Path(file.name), signal_format).can_read(written - 1)
+    except (soundfile.SoundFileError, AssertionError):  # the latter for a short write
+        whole = False
+    except DataError as error:
+        if error.path != Path(file.name):
+            raise
+        whole = False
+    if not whole:
+        os.lseek(file.fileno(), 0, os.SEEK_END)
+        for _ in range(16):  # it keeps the cause to itself, so the system is asked again
+            os.write(file.fileno(), bytes(1 << 16))
+        raise OSError(errno.EIO, "FLAC could not be written")

@@ -45,6 +45,11 @@ class SignalLine(NamedTuple):
     block_size: int = 0
     label: str = ""
 
+    @property
+    def skewed(self) -> int:
+        """How many stored samples come before the first."""
+        return self.skew * self.per_frame
+
 
 class SegmentLine(NamedTuple):
     offset: int

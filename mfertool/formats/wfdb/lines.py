@@ -86,3 +86,11 @@ def _is_header(head: bytes, named_so: bool) -> bool:
         return named_so and bool(re.match(r"\S+\s+\d+\s|\S+\s+\d", first)) and "\0" not in first
     segmented = re.match(r"[\w-]+/\d+\s", first) and re.fullmatch(r"[\w~-]+\s+\d+", second)
     return named_so or bool(segmented or re.match(r"\S+\.[A-Za-z]\w*\s+\d+\S*\s+\S", second))
+
+
+def resembles(file: SourceFile, head: bytes) -> str | None:
+    kind = {".dat": "signal", ".atr": "annotation"}.get(file.path.suffix.lower())
+    is_text = head.startswith(tuple(_MARKS)) or not re.search(rb"[\0-\x08\x0e-\x19]", head)
+    if kind is None or is_text:
+        return None
+    return f"It looks like a WFDB {kind} file that no sound header names; put its header beside it"

@@ -31,11 +31,13 @@ from mfertool.model.samples import Spliced
 
 
 class _Piece(NamedTuple):
-    """One single-segment header, opened."""
+    """One single-segment header, opened, with the time at which it is first listed."""
 
     header: Header
     files: SignalFiles
     segments: list[Segment]
+    channels: dict[int, Channel]
+    start: Fraction
 
 
 def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
@@ -64,7 +66,7 @@ class RecordReader:
         if header.multi_segment:
             segments = self._read_segments()
         else:
-            piece = self.pieces[""] = self._open(header, None)
+            piece = self.pieces[""] = self._open(header, None, ZERO)
             segments, self._layout = piece.segments, header.signals
         if self._past_fill_limit(segments):
             return None
@@ -97,7 +99,7 @@ class RecordReader:
             self._findings.add(PAST_LIMIT, 0, excess)
         return bool(excess)
 
-    def _open(self, header: Header, file: str | None) -> _Piece:
+    def _open(self, header: Header, file: str | None, start: Fraction) -> _Piece:
         for number, line in enumerate(header.signals):
             if not line.label:
                 header.signals[number] = line._replace(
@@ -110,13 +112,14 @@ class RecordReader:
         if file is not None:
             _, notes, metadata = read_comments(header.comments)
             self._tables.append(AnnotationTable.of(notes))
-        channels, fields = [], []
+        channels, fields = {}, []
         for number, native in files.channels(self._fields.get("device", "")).items():
             fields.append(metadata.of_signal(number))
             line = header.signals[number]
-            channels.append(carry.restore_channel(native, fields[-1], stated_text(line)))
-            self._names[line.label] = channels[-1].name
-        return _Piece(header, files, carry.restore_spans(Segment(ZERO, tuple(channels)), fields))
+            channels[number] = carry.restore_channel(native, fields[-1], stated_text(line))
+            self._names[line.label] = channels[number].name
+        segments = carry.restore_spans(Segment(ZERO, tuple(channels.values())), fields)
+        return _Piece(header, files, segments, channels, start)
 
     def _read_segments(self) -> list[Segment]:
         header, position, pieces = self.header, 0, 0
@@ -186,7 +189,7 @@ class RecordReader:
                 raise FaultError(rules.SEGMENT, line.offset, message)
             return piece
         header = self._segment_header(line)
-        piece = self.pieces[line.name] = self._open(header, header.path.name)
+        piece = self.pieces[line.name] = self._open(header, header.path.name, start)
         self._layout = self._layout or header.signals
         if self.header.start is None and not start:
             self.header.start = header.start

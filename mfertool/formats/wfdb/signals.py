@@ -69,7 +69,7 @@ class _Checked(Samples):
     def read(self, start: int, stop: int) -> Array:
         line = self._line
         end = self._frames * line.per_frame
-        if self._next == 0 < start == line.skew * line.per_frame <= limits.CHUNK_SAMPLES:
+        if self._next == 0 < start == line.skewed <= limits.CHUNK_SAMPLES:
             self.read(0, start)
         values = self._source.read(start, stop)
         if start <= self._next < min(stop, end):
@@ -215,7 +215,7 @@ class SignalFiles:
             if not line.gain:
                 message = f"{line.label} is uncalibrated; 200 steps per {line.unit} are assumed"
                 self._report(rules.UNCALIBRATED, line, message)
-            skipped = min(line.skew * line.per_frame, samples.length)
+            skipped = min(line.skewed, samples.length)
             if skipped:
                 message = (
                     f"the first {skipped:,} stored samples of {line.label} lie before its start"

@@ -31,16 +31,17 @@ from mfertool.codec.timeline import (
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.interface import Output
 from mfertool.formats.wfdb.annotations import annotation_files
-from mfertool.formats.wfdb.comments import comment_lines
+from mfertool.formats.wfdb.comments import comment_lines, read_comments
 from mfertool.formats.wfdb.dates import start_text
 from mfertool.formats.wfdb.header import NO_FILE, SignalLine
 from mfertool.formats.wfdb.signal_formats import FLAC_CHANNELS, SIGNAL_FORMATS, SignalFormat
 from mfertool.formats.wfdb.signal_lines import describe, line_text, signal_label
 from mfertool.formats.wfdb.signal_writer import write_signal_file
-from mfertool.formats.wfdb.signals import as_short, signal_names
+from mfertool.formats.wfdb.signals import as_short, native_channel, signal_names
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Patient, Recording
+from mfertool.model.samples import NO_SAMPLES
 from mfertool.model.track import Track
 
 
@@ -112,9 +113,10 @@ class _Writer:
         notes = annotations.untimed()
         rate = self._rate_text + (f"/{recording.counter}" if recording.counter else "")
         first = f"{title} {len(lines)} {rate} {self._frames} {start_text(recording.start)}"
-        self._header(
-            name, [first.strip(), *body, *comment_lines(recording.patient, notes, metadata)]
-        )
+        comments = comment_lines(recording.patient, notes, metadata)
+        told = read_comments(line[1:].strip() for line in comments)[0]
+        job.keep_patient(recording.patient, told, "a WFDB header")
+        self._header(name, [first.strip(), *body, *comments])
 
     def _size(self, stretch: _Stretch) -> int:
         return stretch.frames * sum(self._per_frame[track] for track in stretch.tracks)
@@ -204,6 +206,9 @@ class _Writer:
         ]
         first = f"{name}_layout {len(lines)} {self._rate_text} 0"
         self._header(f"{name}_layout", [first, *map(line_text, lines)])
+        listed = [(line, native_channel(line, NO_SAMPLES, self._rate, "")) for line in lines]
+        signals = [WrittenSignal(line.label, line.unit, each, each) for line, each in listed]
+        self._job.sheets.append(Sheet(f"{name}_layout.hea", signals, listing=True))
         return lines, body
 
     def _signals(
@@ -253,7 +258,7 @@ class _Writer:
                 fields.append(carried | ({"spans": spans} if spans else {}))
                 job.check_rate(fitted, rate, "WFDB")
                 slack = job.check_calibration(fitted, error, "WFDB") if error else 0.0
-                written.append(WrittenSignal(line.label, source, fitted, slack))
+                written.append(WrittenSignal(line.label, line.unit, source, fitted, slack))
         job.sheets.append(Sheet(f"{name}.hea", written))
         if signal_format.differences or (
             signal_format.number == 61 and len(set(self._per_frame.values())) > 1

@@ -1,0 +1,60 @@
+"""Signals that ask the process to stop, and the steps that they must not cut in two."""
+
+import contextlib
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGALRM", "SIGUSR1", "SIGUSR2", "SIGXCPU")
+STOP_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back the signals that Python handles until the block has ended."""
+    if threading.current_thread() is not threading.main_thread():  # the only one that gets them
+        yield
+        return
+    held: list[int] = []
+    handlers = {n: handler for n in STOP_SIGNALS if callable(handler := signal.getsignal(n))}
+    try:
+        for number in handlers:
+            signal.signal(number, lambda number, frame: held.append(number))
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            handlers[held[0]](held[0], None)
+
+
+class Interruption:
+    """Turns the first signal into KeyboardInterrupt. Later ones must not cut the clean-up short."""
+
+    def __init__(self) -> None:
+        self.happened, self.armed = False, True
+        for number in STOP_SIGNALS:
+            if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+                signal.signal(number, self._handle)
+        self._usual_hook, sys.unraisablehook = sys.unraisablehook, self._unraisable
+
+    def _handle(self, number: int, frame: object) -> None:
+        if self.armed:
+            self.happened, self.armed = True, False
+            raise KeyboardInterrupt
+
+    def _unraisable(self, details: "sys.UnraisableHookArgs") -> None:
+        """Python drops an exception that is raised in a finalizer, so the signal is sent again."""
+        if details.exc_type is KeyboardInterrupt:
+            timer = threading.Timer(0.01, signal.raise_signal, [signal.SIGINT])
+            timer.daemon = self.armed = True
+            timer.start()
+        elif not self.happened:
+            self._usual_hook(details)
+
+    def end(self) -> None:
+        """The outcome is settled. Python drops its handlers as it shuts down, but not this."""
+        self.armed = False
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)

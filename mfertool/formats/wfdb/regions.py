@@ -1,0 +1,35 @@
+"""Where the samples of a WFDB record lie, for a restore file to predict. FLAC's cannot be."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from mfertool.base.findings import Findings
+from mfertool.base.numbers import nearest
+from mfertool.codec.interleave import Block
+from mfertool.codec.reading import ReadOptions, Region, Strand
+from mfertool.formats.wfdb.reader import RecordReader
+from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
+
+
+def regions(path: Path, options: ReadOptions) -> Iterator[Region]:
+    reader = RecordReader(path, options._replace(annotators=()), Findings())
+    reader.read()
+    seen: set[Path] = set()
+    for piece in reader.pieces.values():
+        for group in piece.files.groups:
+            lines = [piece.header.signals[number] for number in group.numbers]
+            form = SIGNAL_FORMATS[lines[0].format]
+            size = min(group.size, form.bytes_for(group.frames * sum(s.per_frame for s in lines)))
+            if form.flac or not size or group.path in seen:
+                continue
+            seen.add(group.path)
+            strands = []
+            for number, line in zip(group.numbers, lines, strict=True):
+                channel = piece.channels.get(number)
+                first = nearest(piece.start * channel.rate) - line.skewed if channel else 0
+                strands.append(
+                    Strand(Block(form.dtype, line.per_frame), channel, first, form.differences)
+                )
+            yield Region(
+                group.path, 0, [[lines[0].byte_offset, size, size, 1]], strands, form.packing
+            )
