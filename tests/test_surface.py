@@ -34,7 +34,11 @@ def keys(value, prefix=""):
         return {key for item in value for key in keys(item, prefix)}
     if not isinstance(value, dict):
         return set()
-    nested = (keys(v, f"{prefix}{k}.") for k, v in value.items() if k not in ("parts", "value"))
+    nested = (
+        keys(v, f"{prefix}{k}.")
+        for k, v in value.items()
+        if k not in ("parts", "value", "verified_by")
+    )
     return {prefix + key for key in value}.union(*nested)
 
 

@@ -30,6 +30,10 @@ class Rule(NamedTuple):
     summary: str
     final: bool = False
 
+    def mild(self, summary: str) -> "Rule":
+        """The same code, for a case that has one sensible reading."""
+        return self._replace(effect=Effect.WARNS, summary=summary)
+
 
 @dataclass(frozen=True, slots=True)
 class Finding:
@@ -70,6 +74,7 @@ class Findings:
     def __init__(self) -> None:
         self.items: list[Finding] = []
         self.counts: Counter[str] = Counter()
+        self._cases: Counter[Rule] = Counter()  # one code may have several
         self.total = 0
         self.blocked: Finding | None = None
         self.samples_lost = False  # the file holds samples that the recording does not
@@ -85,7 +90,8 @@ class Findings:
     ) -> None:
         self.total += 1
         self.counts[rule.code] += 1
-        count = self.counts[rule.code]
+        self._cases[rule] += 1
+        count = self._cases[rule]
         if count > MAX_FINDINGS_PER_RULE:
             return
         if count == MAX_FINDINGS_PER_RULE:
@@ -103,18 +109,19 @@ class Findings:
         if count > listed:
             self.total += count - listed
             self.counts[rule.code] += count - listed
+            self._cases[rule] += count - listed
 
     def warnings(self, *, quoting: bool = True) -> list[str]:
         """One line for each rule that matters to a reader; without `quoting`, free of file text."""
-        first: dict[str, Finding] = {}
+        first: dict[Rule, Finding] = {}
         for finding in self.items:
             if finding.rule.effect is not Effect.SILENT:
-                first.setdefault(finding.code, finding)
+                first.setdefault(finding.rule, finding)
         lines = []
-        for code, finding in first.items():
-            others = self.counts[code] - 1
-            text = finding if quoting else finding.rule.summary
-            lines.append(f"{text}{f' (and {others} more)' if others else ''} [{code}]")
+        for rule, finding in first.items():
+            others = self._cases[rule] - 1
+            text = finding if quoting else rule.summary
+            lines.append(f"{text}{f' (and {others} more)' if others else ''} [{rule.code}]")
         return lines
 
 
@@ -130,7 +137,12 @@ class FaultError(Exception):
 
 
 def rules_in(module: object) -> list[Rule]:
-    return [value for value in vars(module).values() if isinstance(value, Rule)]
+    """One for each code: a mild case comes after its rule."""
+    found: dict[str, Rule] = {}
+    for value in vars(module).values():
+        if isinstance(value, Rule):
+            found.setdefault(value.code, value)
+    return list(found.values())
 
 
 NOT_A_RECORDING = Rule(

@@ -105,3 +105,11 @@ def csv_cell(text: str) -> str:
     if text.lstrip()[:1] in ("=", "+", "-", "@", "＝", "＋", "－", "＠"):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"') else text
+
+
+def ascii_label(label: str, number: int) -> str:
+    """A label that ASCII cannot spell goes by the channel's number, from 1."""
+    plain = to_ascii(label)
+    if plain.count("?") == label.count("?"):
+        return plain
+    return " ".join([f"ch{number}", *plain.replace("?", " ").split()])

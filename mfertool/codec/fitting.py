@@ -202,7 +202,7 @@ def choose_scaling(
     unmarkable = bool(found.missing or found.infinite) and room.missing is None
     if lossy and not channel.status and not unmarkable:
         return _lossy_scaling(channel, found, room)
-    ways = list(ways_out)
+    ways = [*ways_out, f"--channels to leave {channel.label} out"]
     if not channel.status and not unmarkable:
         ways.append("--lossy to allow rounding")
     raise RefusedError(

@@ -16,6 +16,7 @@ from mfertool.codec.timeline import Gaps
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Patient, Recording
+from mfertool.model.units import unit_factor
 
 # A zero between two steps costs exactly half a step, and rounding the step adds a trace to that.
 CALIBRATION_TOLERANCE = HALF + Fraction(1, 32)
@@ -184,6 +185,25 @@ class WriteJob:
             tags = listed(f"{element.tag:02X}h" for element in recording.opaque)
             note = f"{target} has no room for the MFER elements with tags {tags}"
             self.leave_out("MFER elements with no place elsewhere", note)
+
+    def note_spellings(self, signals: Sequence[WrittenSignal], target: str) -> None:
+        """Say which labels and units other programs will see otherwise."""
+        labels = [
+            f"{s.source.label} as {s.label}"
+            for s in signals
+            if s.source.bare_label not in s.label and s.source.name not in s.label
+        ]
+        units = [
+            f"{s.source.unit} of {s.source.label} as {s.unit}"
+            for s in signals
+            if unit_factor(s.source.unit, s.unit) is None
+        ]
+        for what, changes in (("label", labels), ("unit", units)):
+            if changes:
+                self.note(
+                    f"{target} cannot spell every {what}, so other programs see "
+                    f"{listed(changes, 40)}"
+                )
 
     def finish(self) -> None:
         """Add the notes that only the written samples could tell."""

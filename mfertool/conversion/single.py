@@ -15,7 +15,7 @@ from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import NAMES_ARE_KEPT, Conversion
 from mfertool.conversion.superseding import home_of, keep, restorable
 from mfertool.formats.interface import Target
-from mfertool.formats.sources import identify, named_like_a_recording, open_source
+from mfertool.formats.sources import companion_names, identify, named_like_a_recording, open_source
 from mfertool.formats.table import FURTHER_FILES, resolve_destination
 from mfertool.model.recording import Recording
 from mfertool.proof.digests import digest, is_intact
@@ -104,7 +104,7 @@ def _keep_earlier(conversion: Conversion, staging: Staging) -> list[Path]:
 def _name_leftovers(conversion: Conversion, accounted: set[str], options: Options) -> None:
     """Files of an earlier result would pass for this one's. They may be someone's work."""
     path, result = conversion.path, conversion.result
-    companions = conversion.target.format.codec.companions(path, ReadOptions()) - accounted
+    companions = companion_names(conversion.target.format, path, ReadOptions()) - accounted
     for name in sorted(companions):
         result.warn(f"{name} is not from this conversion, but would be read as its annotations")
     if not (options.hides_patient or os.path.lexists(path)) or not path.parent.is_dir():

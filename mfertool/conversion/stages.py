@@ -145,7 +145,7 @@ class Conversion:
             result.warnings += [
                 w.partition(":")[0] if options.hides_patient else w for w in warnings
             ]
-        if options.selects and recording.blocks:
+        if options.selects:
             recording, notes = select_with_notes(
                 recording, options.channels, options.start, options.duration
             )

@@ -89,6 +89,8 @@ class Format:
     taken_from_folders: bool = True
     # Whether a recording may be several files, which spares loading the codec to ask.
     has_members: bool = False
+    # Whether NAME.EXTENSION.ANNOTATOR beside a file is an annotation file of its recording.
+    takes_annotators: bool = False
     # The extension that may be left off the name of a recording.
     implied_suffix: str = ""
     names: NameRule | None = None

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from mfertool.base.errors import DataError, MfertoolError, UsageError
 from mfertool.base.findings import NOT_A_RECORDING, PAST_LIMIT, Finding, Findings
 from mfertool.base.limits import MAX_CHANNELS, fill_excess
+from mfertool.codec.annotators import annotators_beside
 from mfertool.codec.reading import DumpRow, ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.interface import Format
@@ -36,8 +37,9 @@ def locate(path: Path) -> Path:
     """The file that `path` names: itself, or the record of that name, with its extension."""
     if not os.path.isfile(path) and path.name:
         for each in FORMATS:
-            if each.implied_suffix and os.path.isfile(named := f"{path}{each.implied_suffix}"):
-                return Path(named)
+            for suffix in (each.implied_suffix, each.implied_suffix.upper()):
+                if suffix and os.path.isfile(named := f"{path}{suffix}"):
+                    return Path(named)
     if not os.path.exists(path):
         raise UsageError("no such file or folder. Check the name.", "no such source", path=path)
     return path
@@ -84,7 +86,35 @@ def scan(
     if recording is not None and (excess := _excess(recording)):
         findings.add(PAST_LIMIT, 0, excess)
         return None, findings
+    if recording is not None and source.format.takes_annotators:
+        recording = _with_annotators(recording, source.path, options, findings)
     return recording, findings
+
+
+def _annotators(
+    recording: Recording, path: Path, options: ReadOptions, findings: Findings
+) -> Iterator[Recording]:
+    for annotator in annotators_beside(path.parent, path.name):
+        file = path.with_name(f"{path.name}.{annotator}")
+        if (options.annotators is None or annotator in options.annotators) and file.is_file():
+            readers = (
+                each.codec.read_annotations for each in FORMATS if each.reads_along(file.name)
+            )
+            yield from filter(
+                None, (read(file, recording, options, findings) for read in readers if read)
+            )
+
+
+def _with_annotators(
+    recording: Recording, path: Path, options: ReadOptions, findings: Findings
+) -> Recording:
+    for found in _annotators(recording, path, options, findings):
+        recording = recording.changed(
+            annotations=recording.annotation_table + found.annotation_table,
+            custom_labels=recording.custom_labels + found.custom_labels,
+            files=recording.files + found.files,
+        )
+    return recording
 
 
 def _excess(recording: Recording) -> str | None:
@@ -132,4 +162,16 @@ def member_names(folder: Path, name: str, options: ReadOptions) -> set[str]:
         if each.has_members and name.lower().endswith(each.expected):
             with contextlib.suppress(MfertoolError):
                 return each.codec.members(folder / name, options)
+        if each.takes_annotators and name.lower().endswith(each.expected):
+            with contextlib.suppress(MfertoolError):
+                every = options._replace(annotators=None)
+                found = _annotators(Recording(()), folder / name, every, Findings())
+                return {file.name for one in found for file in one.files}
     return set()
+
+
+def companion_names(written: Format, path: Path, options: ReadOptions) -> set[str]:
+    """The files that would be read along with an output of this name, whoever wrote them."""
+    if written.takes_annotators:
+        return member_names(path.parent, path.name, options)
+    return written.codec.companions(path, options)

@@ -42,6 +42,7 @@ class Marks(NamedTuple):
     texts: Sequence[str]
     tick: float
     durations: Array | None = None
+    unseen_at_zero: str | None = None  # a symbol that the library passes over at the first sample
 
 
 class Judge(ABC):

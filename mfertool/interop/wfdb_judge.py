@@ -112,7 +112,7 @@ class WfdbJudge(Judge):
                     tick = max(tick, 1 / found.fs)
                     notes = (note.encode("latin-1").decode() for note in found.aux_note)
                     texts += map("{} {}".format, found.symbol, notes)
-        return Marks(np.concatenate(times), texts, tick)
+        return Marks(np.concatenate(times), texts, tick, unseen_at_zero='"')
 
     def check_whole(self, recording: Recording, path: Path, job: WriteJob) -> None:
         import wfdb

@@ -28,7 +28,8 @@ class Channel:
     """physical value = (stored value - baseline) * step, in `unit`.
 
     Two channels are equal when all but their samples is. NaN is missing, as is `missing`.
-    `status` channels hold bits. `limits` are the digital limits that an EDF source declared.
+    `status` channels hold bits. `limits` are the digital limits that an EDF source declared,
+    and `adc` the converter's bits and zero that a WFDB source did.
     """
 
     label: str
@@ -48,6 +49,7 @@ class Channel:
     per_metre: bool = False
     waveform_class: int | None = None
     limits: tuple[int, int] | None = None
+    adc: tuple[int, int] | None = field(default=None, compare=False)
 
     @classmethod
     def from_array(

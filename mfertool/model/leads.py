@@ -32,6 +32,7 @@ MONITOR_LEADS = {
     **{0x1046: "ECG1", 0x1047: "ECG2", 0x1048: "ECG3", 0x1049: "ECG4"},
 }
 
+PRESSURE_LEADS = (128, 129, 143)
 FIRST_PRIVATE_CODE = 0xC000
 # From C000h on, as MONK-system/library lists them.
 _NIHON_KOHDEN_LABELS = (
@@ -48,6 +49,9 @@ NIHON_KOHDEN_LEADS = dict(enumerate(_NIHON_KOHDEN_LABELS, FIRST_PRIVATE_CODE))
 ELECTRODES = {12: "FP1", 13: "FP2", 74: "A1", 75: "A2"}
 
 STANDARD_ECG_CLASS, BEAT_CLASS = 1, 9
+EEG_CLASSES = (40, 41, 42, 43)
+# In these, a code below 128 is a site of their own, and no ECG lead.
+NON_ECG_CLASSES = (30, 31, *EEG_CLASSES)
 PART_2_CLASSES = (STANDARD_ECG_CLASS, BEAT_CLASS, 12)
 WAVEFORM_CLASSES = {
     0: "Unidentified",
@@ -100,7 +104,17 @@ def lead_name(code: int, device: str = "") -> str | None:
 
 
 def lead_label(code: int, device: str = "") -> str:
-    return lead_name(code, device) or f"code {code:04X}h"
+    return lead_name(code, device) or code_label(code)
+
+
+def code_label(code: int) -> str:
+    return f"code {code:04X}h"
+
+
+def code_in(label: str) -> int:
+    """Undo `code_label`; 0 for any other text."""
+    match = re.fullmatch(r"code ([0-9A-F]{4})h", label)
+    return int(match[1], 16) if match else 0
 
 
 @lru_cache(maxsize=1024)
@@ -118,8 +132,8 @@ def lead_code(label: str, unit: str, device: str = "") -> int | None:
     """The MFER code for a channel of a format that has only labels."""
     if base_unit(unit) == "V" and (code := ecg_lead(label)):
         return code
-    if match := re.fullmatch(r"code ([0-9A-F]{4})h", label):
-        return int(match.group(1), 16) or None
+    if code := code_in(label):
+        return None if code in ECG_LEADS or code in FORBIDDEN_LEADS else code
     if label in _NIHON_KOHDEN_CODES and _is_nihon_kohden(device):
         return _NIHON_KOHDEN_CODES[label]
     return _MONITOR_CODES.get(label) or _PAIR_CODES.get(label.upper().removeprefix("EEG "))

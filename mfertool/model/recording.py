@@ -248,3 +248,14 @@ def later(start: dt.datetime | dt.time | None, seconds: Fraction) -> dt.datetime
         return (dt.datetime.combine(dt.date(5000, 1, 1), start) + delta).time()
     except OverflowError:
         return None
+
+
+def start_at(
+    date: dt.date | None, hour: int, minute: int, second: int, microsecond: int = 0
+) -> dt.datetime | dt.time:
+    """Seconds from 60 up carry into the minute, hour and date. Else raises ValueError."""
+    time = dt.time(hour, minute, 0, microsecond)
+    start = later(dt.datetime.combine(date, time) if date else time, Fraction(second))
+    if start is None or not 0 <= second < 256:
+        raise ValueError(second)
+    return start

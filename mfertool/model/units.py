@@ -1,5 +1,6 @@
 """Units of measure: one spelling for each, and the factors between prefixes."""
 
+import re
 from fractions import Fraction
 from functools import lru_cache
 
@@ -33,6 +34,7 @@ _SPELLINGS = {
     "deg c": "degC",
     "cel": "degC",
     "°f": "degF",
+    "°": "deg",
     "ohm": "Ohm",
     "ohms": "Ohm",
     "ω": "Ohm",
@@ -49,11 +51,15 @@ _SPELLINGS = {
 }
 
 
+def _respelled(unit: str) -> str:
+    plain = re.sub(" */ *", "/", unit.replace("µ", "u").replace("μ", "u"))
+    return _SPELLINGS.get(plain.lower(), plain)
+
+
 @lru_cache(maxsize=256)
 def split_unit(unit: str) -> tuple[str, Fraction]:
     """The base unit and the factor to it: `µV` gives (`V`, 1/1000000)."""
-    plain = unit.replace("µ", "u").replace("μ", "u")
-    plain = _SPELLINGS.get(plain.lower(), plain)
+    plain = _respelled(unit)
     if plain[1:] in _TAKES_PREFIX and plain[0] in _PREFIX_POWERS:
         return plain[1:], Fraction(10) ** _PREFIX_POWERS[plain[0]]
     return plain, Fraction(1)
@@ -74,13 +80,15 @@ def unit_factor(source: str, target: str) -> Fraction | None:
 
 def usual_spelling(unit: str) -> str:
     """`unit` in ASCII with no brackets or spaces, where there is such a spelling."""
-    if unit.isascii() and unit.isalnum():
-        return unit
-    plain = unit.replace("µ", "u").replace("μ", "u")
-    return _SPELLINGS.get(plain.lower(), plain)
+    # Readers scale volts by their spelling, and pass other units on as they are.
+    plain = unit.isascii() and unit.isalnum() and base_unit(unit) != "V"
+    return unit if plain else _respelled(unit)
 
 
-def other_prefixes(unit: str) -> list[str]:
-    """The same measure under the prefixes that every reader knows."""
+def usual_prefixes(unit: str) -> list[str]:
+    """`unit`, then the same measure under other prefixes. Volts only as every reader knows them."""
     base = base_unit(unit)
-    return [prefix + base for prefix in ("u", "m", "", "n")] if base in _TAKES_PREFIX else []
+    others = [prefix + base for prefix in ("u", "m", "")] if base in _TAKES_PREFIX else []
+    if base == "V":
+        return sorted(others, key=lambda other: unit_factor(unit, other) != 1)
+    return list(dict.fromkeys([unit, *others, *([f"n{base}"] if others else [])]))

@@ -196,6 +196,8 @@ def _check_scale(wanted: Channel, found: Channel) -> None:
 
 def _check_marks(table: AnnotationTable, marks: Marks) -> None:
     """A library also lists our own marks, so each annotation must be among what it lists."""
+    unseen = table.where(lambda pattern: pattern.symbol == marks.unseen_at_zero)
+    table = table[~(unseen & (np.abs(table.times.floats()) <= marks.tick / 2))]
     times, order = table.times.floats(), np.argsort(marks.times, kind="stable")
     reach = marks.tick / 2 * (1 + 1e-6) + 1e-14 * np.abs(times)
     lows, highs = (

@@ -190,7 +190,7 @@ def select_with_notes(
         stop = None if duration is None else asked + parse_seconds(duration)
         first = _grid_start(recording, asked)
         recording = _between(recording, first, stop)
-        if not recording.blocks or stop == asked:
+        if (length and not recording.blocks) or stop == asked:
             raise UsageError(
                 f"the selection holds no samples; the recording lasts {short_text(length)} s. "
                 "Check --start and --duration."
@@ -199,7 +199,7 @@ def select_with_notes(
             notes.append(
                 f"the selection starts at {short_text(first)} s, where each channel has a sample"
             )
-        if stop is not None and stop > length:
+        if stop is not None and stop > length > 0:
             notes.append(f"the recording ends at {short_text(length)} s, before the selection does")
         parts = tuple(
             p if p.waveform_class == BEAT_CLASS else _between(p, first, stop) for p in parts

@@ -264,12 +264,15 @@ def recordings(draw, types):
 def test_writing_and_reading_mfer_is_the_identity(made, order):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "x.mwf")
-        try:
-            mfertool.write(made, path, byte_order=order)
-        except mfertool.RefusedError as error:  # a step such as 1/86 over all of 32 bits
-            assert "can state the calibration" in str(error)
-            return
+        mfertool.write(made, path, byte_order=order, verify=True)
         found = mfertool.open(path)
+        if any(
+            c.step.denominator == 86 and c.samples.dtype.itemsize > 2
+            for s in made.segments
+            for c in s.channels
+        ):
+            assert mfertool.compare(made, found).equal  # no mantissa holds that step over 32 bits
+            return
         assert found == made
         assert mfertool.validate(path, strict=True).valid
         for before, after in zip(made.segments, found.segments, strict=True):

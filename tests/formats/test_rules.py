@@ -36,6 +36,7 @@ def flac(channels):
 
 
 MFER = {
+    "mfer-pressure-in-volts": mfer("09 02 00 81", wav(1)),
     "past-limit": mfer("05 02 FF FF", wav(1)),
     "mfer-truncated": mfer(wav(1, 2))[:-1],
     "mfer-overrun": mfer(ONE, "3F 00 03 09 05 01", wav(1)),
@@ -86,6 +87,9 @@ EDF = {
     "edf-trailing-data": edf([edf_signal()], [[1, 2]]) + b"x",
     "edf-bad-field": edf([edf_signal()], [[1, 2]], count="many"),
     "edf-header-size": edf([edf_signal()], [[1, 2]], size=256),
+    "edf-version": edf([edf_signal()], [[1, 2]], version="20190412"),
+    "edf-joined-lists": edf_plus(b"+0\x14\x14+0.5\x14a\x14\0"),
+    "edf-record-jitter": edf_plus(START, b"+1.01\x14\x14\0"),
     "edf-record-count": edf([edf_signal()], [[1, 2]], count=-1),
     "edf-field-form": edf([edf_signal(limits=("-3,2", "3.2", -32, 32))], [[1, 2]]),
     "edf-text-encoding": edf([edf_signal()], [[1, 2]], patient=b"M\xfcller"),

@@ -32,4 +32,6 @@ FORMAT = Format(
     has_signature=True,
     streams="finished",
     judge="pyedflib",
+    events_alone=True,
+    takes_annotators=True,
 )

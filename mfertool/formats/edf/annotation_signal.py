@@ -13,8 +13,6 @@ from mfertool.formats.edf.header import Variant
 from mfertool.formats.edf.records import share_out
 from mfertool.model.samples import Array
 
-# A text is cut into several annotations only when giving every record room for it costs more.
-_ROOM_BUDGET, _LEAST_TEXT_BYTES, MOST_TEXT_BYTES = 16 << 20, 400, 16_000
 _BATCH = 1 << 16
 
 
@@ -30,8 +28,7 @@ class AnnotationSignal:
         variant: Variant,
     ) -> None:
         self._stretches, self._origin, self._duration = stretches, origin, duration
-        longest = max(_LEAST_TEXT_BYTES, min(MOST_TEXT_BYTES, _ROOM_BUDGET // stretches.total))
-        times, self._starts, self._sizes, self._data = lists.encoded(longest)
+        times, self._starts, self._sizes, self._data = lists.encoded()
         for first in range(0, len(times), _BATCH):  # in place, as there may be millions
             times[first : first + _BATCH] = _records_at(times[first : first + _BATCH], stretches)
         room, self._places = share_out(self._sizes, times.astype(np.int32), stretches.total)

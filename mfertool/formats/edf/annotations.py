@@ -19,6 +19,7 @@ from mfertool.formats.edf.tals import (
     Tal,
     encode_tal,
     parse_tal,
+    parse_tals,
     seconds_from,
     seconds_text,
     tal_tail,
@@ -31,6 +32,7 @@ from mfertool.model.samples import Array
 
 _MISSING, _END = "Missing: ", "Recording ends"
 _LATEST = Fraction(10**15)
+_LONGEST_TEXT = 500  # in bytes; pyedflib cuts a text at 512
 _USUAL_ONSET = re.compile(rb"\+(\d{1,15})(\.\d{0,12})?(?=[\x14\x15])")
 # In place of a pattern's number: a list that says nothing new when it comes again.
 _NO_ANNOTATION = -1
@@ -95,10 +97,17 @@ class TalReader:
                     top, bottom = fraction(onset[2])
                     self._builder.repeat(int(onset[1]) * bottom + top, bottom, pattern)
                 continue
-            if (tal := parse_tal(data, offset)).onset is None:
-                message = "an annotation list is malformed; expected +onset, 14h, text, 14h, 00h"
+            tals = parse_tals(data, offset)
+            if tals[0].onset is None:
+                message = (
+                    "a malformed annotation list is left out; expected +onset, 14h, text, 14h, 00h"
+                )
                 self._findings.add(rules.BAD_ANNOTATION, offset, message)
-            for raw in filter(None, tal.texts):
+            if tals[1:]:
+                message = "an annotation list begins inside another; expected 00h between them"
+                self._findings.add(rules.JOINED_LISTS, tals[1].offset, message)
+                tail = b""
+            for tal, raw in [(each, text) for each in tals for text in each.texts if text]:
                 text, guess = decode_undeclared(raw)
                 if guess:
                     text, guess = decode_undeclared(raw, self._encoding)
@@ -127,8 +136,8 @@ class TalReader:
 class TalWriter:
     """Collects encoded lists with their times. `origin` is the start's fraction of a second."""
 
-    def __init__(self, origin: Fraction, *, wfdb_labels: bool) -> None:
-        self._origin, self._wfdb_labels = origin, wfdb_labels
+    def __init__(self, origin: Fraction, length: Fraction, *, wfdb_labels: bool) -> None:
+        self._origin, self._length, self._wfdb_labels = origin, length, wfdb_labels
         self._times, self._ends, self._data = array("d"), array("q", [0]), bytearray()
         self._onset_parts = lru_cache(_MOST_REMEMBERED)(self._onset_of_fraction)
 
@@ -167,7 +176,8 @@ class TalWriter:
                 continue
             annotation = table.annotation(top, bottom, pattern)
             time = annotation.time or ZERO
-            stated, duration = self._timing(time, annotation.duration)
+            throughout = annotation.time is None and annotation.kind == "event" and self._length
+            stated, duration = self._timing(time, throughout or annotation.duration)
             text = self._text(annotation, _native(stated, duration, self._origin))
             self._keep(float(time), encode_tal(stated, duration, text))
             if onset:
@@ -202,16 +212,21 @@ class TalWriter:
     def add_end(self, time: Fraction) -> None:
         self.add_text(time, None, carry.attach(_END, {"end": True}))
 
-    def encoded(self, longest_text: int) -> "Lists":
-        """The lists in order of time; a text longer than `longest_text` bytes takes several."""
+    @property
+    def carrying(self) -> int:
+        """How many of the annotations hold carried text."""
+        return self._data.count(carry.MARK.encode() + b"{")
+
+    def encoded(self) -> "Lists":
+        """The lists in order of time; a long text takes several."""
         times, ends = np.asarray(self._times), np.asarray(self._ends)
         starts, sizes = ends[:-1], np.diff(ends).astype(np.int32)
         data, pieces = self._data, {}
-        for index in np.flatnonzero(sizes > longest_text).tolist():
+        for index in np.flatnonzero(sizes > _LONGEST_TEXT).tolist():
             tal = parse_tal(bytes(data[ends[index] : ends[index + 1] - 1]), 0)
             onset, texts = (
                 (tal.onset or "").removeprefix("+"),
-                carry.split(tal.texts[0].decode(), longest_text),
+                carry.split(tal.texts[0].decode(), _LONGEST_TEXT),
             )
             pieces[index] = [encode_tal(onset, tal.duration, text) for text in texts]
         if pieces:

@@ -1,7 +1,8 @@
 """Find four limits of eight characters that state a channel's calibration, exactly if any do."""
 
+import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,10 +19,13 @@ from mfertool.formats.edf.header import VARIANTS, Variant
 from mfertool.formats.interface import Output
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Recording
-from mfertool.model.units import other_prefixes, unit_factor
+from mfertool.model.units import base_unit, unit_factor, usual_prefixes
 
 _CANDIDATES = 2048
 _GOOD_ENOUGH = 0.01  # of a step
+
+
+FINEST_VOLTS = "nV"  # the last resort, since few readers know it
 
 
 class Calibrated(NamedTuple):
@@ -84,21 +88,18 @@ def _exact_at_least(scale: _Scale, limit: int) -> int | None:
     return min(above, default=None)
 
 
-def _scales(channel: Channel, scaling: Scaling) -> Iterator[_Scale]:
-    step, baseline = (
-        channel.step * scaling.divisor,
-        (channel.baseline - scaling.origin) / scaling.divisor,
-    )
-    for unit in dict.fromkeys((channel.unit, *other_prefixes(channel.unit))):
-        yield _Scale(unit, step * (unit_factor(channel.unit, unit) or 1), baseline)
+def _scales(channel: Channel, scaling: Scaling, units: Sequence[str]) -> list[_Scale]:
+    step = channel.step * scaling.divisor
+    baseline = (channel.baseline - scaling.origin) / scaling.divisor
+    return [_Scale(unit, step * (unit_factor(channel.unit, unit) or 1), baseline) for unit in units]
 
 
 def _exact_limits(
-    channel: Channel, scaling: Scaling, need: tuple[int, int] | None, lowest: int
+    channel: Channel, scales: list[_Scale], need: tuple[int, int] | None, lowest: int
 ) -> tuple[_Scale, int, int] | None:
     """The source's own limits, else the widest, else any that a shift brings into range."""
     highest = -lowest - 1
-    for scale in _scales(channel, scaling):
+    for scale in scales:
         pairs = [(_exact_at_least(scale, lowest), _exact_at_most(scale, highest))]
         if channel.limits and not any(scale.error(end) != 0 for end in channel.limits):
             pairs.insert(0, channel.limits)
@@ -109,7 +110,7 @@ def _exact_limits(
                 return scale, low, high
     if need is None:
         return None
-    for scale in _scales(channel, scaling):
+    for scale in scales:
         low, high = _exact_at_most(scale, need[0]), _exact_at_least(scale, need[1])
         if low is not None and high is not None and 0 < high - low <= highest - lowest:
             return scale, low, high
@@ -134,10 +135,10 @@ def _nearest_end(scale: _Scale, outer: int, inner: int) -> tuple[Fraction, int] 
 
 
 def _approximate_limits(
-    channel: Channel, scaling: Scaling, need: tuple[int, int], variant: Variant
+    channel: Channel, scales: list[_Scale], need: tuple[int, int], variant: Variant
 ) -> tuple[_Scale, int, int, Fraction]:
     choices = []
-    for scale in _scales(channel, scaling):
+    for scale in scales:
         low = _nearest_end(scale, variant.lowest, need[0])
         high = _nearest_end(scale, -variant.lowest - 1, need[1])
         if low and high and scale.text(low[1]) != scale.text(high[1]):
@@ -154,6 +155,20 @@ def calibrate(
     channel: Channel, found: Survey | None, variant: Variant, *, lossy: bool
 ) -> Calibrated:
     """Fit the channel and choose its limits. The digital minimum is set aside if any is missing."""
+    usual = usual_prefixes(channel.unit)
+    if base_unit(channel.unit) == "V":
+        with contextlib.suppress(RefusedError):
+            if (
+                first := _calibrate(channel, found, variant, usual, lossy)
+            ).error <= CALIBRATION_TOLERANCE:
+                return first
+        usual.append(FINEST_VOLTS)
+    return _calibrate(channel, found, variant, usual, lossy)
+
+
+def _calibrate(
+    channel: Channel, found: Survey | None, variant: Variant, units: Sequence[str], lossy: bool
+) -> Calibrated:
     reserve = bool(found and (found.missing or found.infinite))
     room = Room.of_bits(variant.name, 8 * variant.width)._replace(whole_baseline=False)
     if not reserve:
@@ -169,12 +184,13 @@ def calibrate(
         )
     elif channel.floating:
         raise MisfitError
-    if exact := _exact_limits(channel, scaling, need, variant.lowest):
+    scales = _scales(channel, scaling, units)
+    if exact := _exact_limits(channel, scales, need, variant.lowest):
         scale, first, last = exact
     elif need is None:
         raise MisfitError
     else:
-        scale, first, last, error = _approximate_limits(channel, scaling, need, variant)
+        scale, first, last, error = _approximate_limits(channel, scales, need, variant)
     physical = (scale.text(first) or "", scale.text(last) or "")
     shift = max(0, last + variant.lowest + 1) + min(0, first - variant.lowest)
     scaling = scaling._replace(origin=scaling.origin + shift * scaling.divisor)

@@ -9,7 +9,7 @@ from mfertool.codec.reading import DumpRow, ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf.header import Header, parse_header, read_fields
 from mfertool.formats.edf.reader import read, signal_samples
-from mfertool.formats.edf.tals import parse_tal
+from mfertool.formats.edf.tals import parse_tals
 from mfertool.formats.edf.timekeeping import Timekeeping
 
 
@@ -20,12 +20,12 @@ def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> 
         for name, offset, raw, text, signal in read_fields(file, options.encoding, Findings()):
             meaning = text if signal is None else f"signal {signal + 1}: {text}"
             yield DumpRow(offset, int(signal is not None), name, len(raw), raw, text, meaning)
-        header = parse_header(file, options.encoding, Findings())
+        header = parse_header(file, options, Findings())
     except FaultError:
         return  # reading the file has reported it
     yield _records_row(file, header, samples)
     clock = Timekeeping(file, header, Findings())
-    rows, tals = [], [parse_tal(raw, offset) for offset, raw in clock.lists()]
+    rows, tals = [], [tal for offset, raw in clock.lists() for tal in parse_tals(raw, offset)]
     for record, start in clock.breaks[1:]:
         offset, meaning = (
             header.size + record * header.record_size,

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from mfertool.base import limits
 from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
 from mfertool.base.numbers import parse_decimal
-from mfertool.base.text import decode_undeclared, guess_message
+from mfertool.base.text import counted, decode_undeclared, guess_message
+from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.sniff import BDF_VERSION
@@ -164,10 +165,10 @@ def _decoded(name: str, offset: int, raw: bytes, encoding: str | None, findings:
     return text.replace("\0", " ")
 
 
-def parse_header(file: SourceFile, encoding: str | None, findings: Findings) -> Header:
+def parse_header(file: SourceFile, options: ReadOptions, findings: Findings) -> Header:
     fields: dict[str, Field] = {}
     signals: dict[int, dict[str, Field]] = {}
-    for field in read_fields(file, encoding, findings):
+    for field in read_fields(file, options.encoding, findings):
         owner = fields if field.signal is None else signals.setdefault(field.signal, {})
         owner[field.name] = field
     stated = fields["record_duration"]
@@ -177,10 +178,12 @@ def parse_header(file: SourceFile, encoding: str | None, findings: Findings) -> 
     counts = [_whole(signal["samples_per_record"], 0) for signal in signals.values()]
     variant = BDF if fields["version"].raw == BDF.version else EDF
     header = Header(variant, fields, list(signals.values()), counts, duration)
+    if variant is EDF and fields["version"].text != "0":
+        findings.add(rules.VERSION, 0, f"version is {fields['version'].text!r}; expected 0")
     if number_in(fields["header_bytes"].text) != header.size:
         message = f"header_bytes is {fields['header_bytes'].text!r}; expected {header.size}"
         findings.add(rules.HEADER_SIZE, fields["header_bytes"].offset, message)
-    header.records = _whole_records(header, file.size, findings)
+    header.records = _whole_records(header, file.size, findings, salvage=options.salvage)
     if header.record_size > MAX_RECORD_BYTES:
         message = (
             f"a record has {header.record_size:,} bytes; expected at most {MAX_RECORD_BYTES:,}"
@@ -189,17 +192,18 @@ def parse_header(file: SourceFile, encoding: str | None, findings: Findings) -> 
     return header
 
 
-def _whole_records(header: Header, size: int, findings: Findings) -> int:
+def _whole_records(header: Header, size: int, findings: Findings, *, salvage: bool) -> int:
     field, record_size = header.fields["record_count"], header.record_size
     declared = _whole(field, -1)
     if not record_size:
         return 0
     whole, rest = divmod(size - header.size, record_size)
-    if declared == -1:
-        declared = whole + bool(rest)
+    if declared == -1 or (declared == 0 and whole):
         message = (
-            f"record_count is -1; expected the count, which the file's size gives as {whole:,}"
+            f"record_count is {declared}; expected the count, which the file's size gives as "
+            f"{whole:,}"
         )
+        declared = whole + bool(rest)
         findings.add(rules.RECORD_COUNT, field.offset, message)
     expected = header.size + declared * record_size
     if size < expected:
@@ -211,8 +215,12 @@ def _whole_records(header: Header, size: int, findings: Findings) -> int:
         )
     elif size > expected:
         message = f"{size - expected} bytes follow the last declared record; expected none"
-        findings.add(rules.TRAILING_DATA, expected, f"{message}. They are ignored")
-    return min(whole, declared)
+        outcome = "They are ignored"
+        if whole > declared:
+            outcome = f"Only --salvage reads the {counted(whole - declared, 'whole record')} there"
+            findings.samples_lost = not salvage
+        findings.add(rules.TRAILING_DATA, expected, f"{message}. {outcome}")
+    return whole if salvage else min(whole, declared)
 
 
 def encode_header(

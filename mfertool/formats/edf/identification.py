@@ -11,15 +11,17 @@ from mfertool.base.text import MONTHS
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.header import Header
 from mfertool.model.leads import evident_class
-from mfertool.model.recording import Patient, Recording
+from mfertool.model.recording import Patient, Recording, start_at
 
 _WIDTH = 80
 _DATE = re.compile(r"(\d{1,2})-([A-Za-z]{3})-(\d{4})", re.ASCII)
 _TRIPLE = re.compile(r"(\d{1,2})\D+(\d{1,2})\D+(\d{1,2}|yy)", re.ASCII)
 _PLAIN = "".join(map(chr, range(33, 127))).replace("%", "")
-# Further subfields of ours, which EDF+ allows after the required ones.
-_PATIENT_EXTRAS = re.compile(r"(age|age_days)=(\d{1,5})|(sex)=(O)", re.ASCII)
-_CLASS, _WFDB_LABELS = "MFER-class=", "Labels=WFDB"
+# Further subfields of ours, which EDF+ allows after the required ones. MNE warns of any with =,
+# the spelling of 0.1.0, which is still read.
+_PATIENT_EXTRAS = re.compile(r"(age|age_days)[=_](\d{1,5})|(sex)[=_](O)", re.ASCII)
+_CLASS = re.compile(r"MFER-class[=_](\d{1,5})", re.ASCII)
+_WFDB_LABELS = ("Labels_WFDB", "Labels=WFDB")
 
 
 class RecordingField(NamedTuple):
@@ -93,12 +95,13 @@ def parse_recording(text: str) -> RecordingField | None:
     values: dict[str, Any] = {"study_id": study, "technician": technician, "device": device}
     remarks = []
     for word in words[5:]:
-        if re.fullmatch(_CLASS + r"\d{1,5}", word, re.ASCII):
-            values["waveform_class"] = int(word.removeprefix(_CLASS)) & 0xFFFF
-        elif word != _WFDB_LABELS:
+        if stated := _CLASS.fullmatch(word):
+            values["waveform_class"] = int(stated[1]) & 0xFFFF
+        elif word not in _WFDB_LABELS:
             remarks.append(_unquoted(word))
     values["remarks"] = " ".join(remarks)
-    return RecordingField(values, _parse_date(words[1]), words[1] == "X", _WFDB_LABELS in words[5:])
+    labelled = any(word in _WFDB_LABELS for word in words[5:])
+    return RecordingField(values, _parse_date(words[1]), words[1] == "X", labelled)
 
 
 def read_identification(
@@ -120,7 +123,7 @@ def _start(
     header: Header, recording: RecordingField, findings: Findings
 ) -> dt.datetime | dt.time | None:
     date_field, time_field = header.fields["start_date"], header.fields["start_time"]
-    date = time = None
+    date = None
     if match := _TRIPLE.fullmatch(date_field.text):
         day, month, year = match.groups()
         with contextlib.suppress(ValueError):
@@ -128,19 +131,22 @@ def _start(
             if recording.date and (full is None or full % 100 == recording.date.year % 100):
                 full = recording.date.year
             date = dt.date(full or 0, int(month), int(day))
-    if match := _TRIPLE.fullmatch(time_field.text):
-        with contextlib.suppress(ValueError):
-            time = dt.time(*map(int, match.groups()))  # type: ignore[arg-type]
-    if time is None:
-        findings.add(rules.BAD_DATE, time_field.offset, "start_time is expected as hh.mm.ss")
-        return None
-    if recording.date_withheld:
-        return time
-    if date is None or recording.date not in (None, date):
+    if not recording.date_withheld and (date is None or recording.date not in (None, date)):
         message = "start_date is expected as dd.mm.yy, and to agree with the recording field"
         findings.add(rules.BAD_DATE, date_field.offset, message)
-    date = recording.date or date
-    return dt.datetime.combine(date, time) if date else time
+    date = None if recording.date_withheld else recording.date or date
+    if match := _TRIPLE.fullmatch(time_field.text):
+        with contextlib.suppress(ValueError):
+            start = start_at(date, *map(int, match.groups()))
+            if int(match[3]) >= 60:
+                message = "start_time has 60 seconds or more, which carry into the minute"
+                findings.add(rules.BAD_DATE, time_field.offset, message)
+            return start
+    outcome = "Midnight is taken" if date else "It is left out"
+    findings.add(
+        rules.BAD_DATE, time_field.offset, f"start_time is expected as hh.mm.ss. {outcome}"
+    )
+    return start_at(date, 0, 0, 0) if date else None
 
 
 def _fitted(required: list[str], extras: list[str], optional: list[int]) -> str:
@@ -161,8 +167,8 @@ def patient_field(patient: Patient) -> str:
     sex = patient.sex if patient.sex in ("M", "F") else "X"
     code = _subfield(patient.id, underscores=False)
     numbers = {"age": patient.age, "age_days": patient.age_days}
-    extras = [f"{key}={value}" for key, value in numbers.items() if value is not None]
-    extras += ["sex=O"] * (patient.sex == "O") + _remark_words(patient.remarks)
+    extras = [f"{key}_{value}" for key, value in numbers.items() if value is not None]
+    extras += ["sex_O"] * (patient.sex == "O") + _remark_words(patient.remarks)
     required = [code, sex, _date_text(patient.birth_date), _subfield(patient.name)]
     return _fitted(required, extras, [0, 3] if len(code) > 64 else [3, 0])
 
@@ -170,10 +176,10 @@ def patient_field(patient: Patient) -> str:
 def recording_field(recording: Recording, *, wfdb_labels: bool) -> str:
     date = recording.start.date() if isinstance(recording.start, dt.datetime) else None
     texts = (recording.study_id, recording.technician, recording.device)
-    extras = [_WFDB_LABELS] * wfdb_labels
+    extras = [_WFDB_LABELS[0]] * wfdb_labels
     evident = evident_class(track.name for track in recording.channels)
     if recording.waveform_class not in (None, evident):
-        extras.append(f"{_CLASS}{recording.waveform_class}")
+        extras.append(f"MFER-class_{recording.waveform_class}")
     required = ["Startdate", _date_text(date), *map(_subfield, texts)]
     return _fitted(required, extras + _remark_words(recording.remarks), [4, 3, 2])
 

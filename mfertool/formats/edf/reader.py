@@ -13,7 +13,8 @@ import numpy as np
 
 from mfertool.base import limits
 from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
-from mfertool.base.numbers import ONE, ZERO, common_measure
+from mfertool.base.numbers import ZERO, common_measure
+from mfertool.base.text import listed
 from mfertool.codec import carry
 from mfertool.codec.interleave import Block, Interleaved
 from mfertool.codec.packing import INT24, Unpacked
@@ -66,7 +67,7 @@ def signal_samples(file: SourceFile, header: Header, records: int) -> dict[int, 
 
 
 def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recording:
-    header = parse_header(file, options.encoding, findings)
+    header = parse_header(file, options, findings)
     patient, identification, start = read_identification(header, findings)
     clock = Timekeeping(file, header, findings)
     labels = [signal["label"].text for signal in header.signals]
@@ -78,8 +79,10 @@ def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recordi
     values |= found.metadata.of_recording()
     segments: list[Segment] = []
     drift: list[Annotation] = []
-    if samples := signal_samples(file, header, clock.records):
-        duration = header.duration or _spacing(header, clock, list(samples))
+    samples = signal_samples(file, header, clock.records)
+    if samples and (
+        duration := header.duration or _spacing(header, clock, list(samples), findings)
+    ):
         channels = _channels(header, samples, duration, found, values.get("device", ""), findings)
         fields = [found.metadata.of_signal(number) for number in samples]
         packed = carry.restore_spans(Segment(ZERO, tuple(channels)), fields)
@@ -87,7 +90,7 @@ def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recordi
         duration = header.counts[next(iter(samples))] / channels[0].rate
         segments, drift = _unpack(packed, clock.breaks, clock.records, duration)
         segments = _without_padding(segments, found.end, duration)
-    elif findings.blocked is None:
+    elif findings.blocked is None and not samples:
         findings.add(rules.NO_SIGNALS, 0, "the file has no samples")
     return Recording(
         tidy(segments),
@@ -100,14 +103,28 @@ def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recordi
     )
 
 
-def _spacing(header: Header, clock: Timekeeping, numbers: list[int]) -> Fraction:
-    """Records of no duration hold one sample each; the grid that all lie on gives the rate."""
-    starts = [found.start for found in clock.breaks]
-    rising = len(starts) == clock.records and all(a < b for a, b in pairwise(starts))
-    if not header.plus or not rising or any(header.counts[number] != 1 for number in numbers):
-        message = "record_duration is 0; expected more, or one sample a record at rising times"
-        raise FaultError(rules.BAD_FIELD, header.fields["record_duration"].offset, message)
-    return common_measure(starts) or ONE
+def _spacing(
+    header: Header, clock: Timekeeping, numbers: list[int], findings: Findings
+) -> Fraction:
+    """Records of no duration hold one sample each; the grid that all lie on gives the rate.
+
+    It is 0 for an event log, whose signal is a checksum or the like.
+    """
+    starts, offset = (
+        [found.start for found in clock.breaks],
+        header.fields["record_duration"].offset,
+    )
+    expected = "record_duration is 0; expected more, or one sample a record at rising times"
+    if not (header.plus and header.annotation_signals):
+        raise FaultError(rules.BAD_FIELD, offset, expected)
+    rising = len(starts) == clock.records > 1 and all(a < b for a, b in pairwise(starts))
+    if rising and all(header.counts[number] == 1 for number in numbers):
+        return common_measure(starts)
+    labels = listed(header.signals[number]["label"].text for number in numbers)
+    message = f"{expected}. {labels} has no times and is left out; dump --samples shows it"
+    findings.add(rules.UNTIMED_SIGNAL, offset, message)
+    findings.samples_lost = True
+    return ZERO
 
 
 def _channels(
@@ -230,7 +247,7 @@ def check_samples(path: Path, options: ReadOptions, findings: Findings) -> Recor
     if (recording := read(path, options, findings)) is None:
         return None
     file = SourceFile(path)
-    header = parse_header(file, options.encoding, Findings())
+    header = parse_header(file, options, Findings())
     samples = signal_samples(file, header, header.records)
     channels = [
         native_channel(
@@ -263,7 +280,7 @@ def read_signals(
 ) -> tuple[Header, Timekeeping, dict[int, Channel]]:
     """Each signal as it runs through all the records, by its number."""
     file, findings = SourceFile(path), Findings()
-    header = parse_header(file, options.encoding, findings)
+    header = parse_header(file, options, findings)
     clock, labels = Timekeeping(file, header, findings), [s["label"].text for s in header.signals]
     found = TalReader(clock, labels, options.encoding, findings, wfdb_labels=False).read()
     samples = signal_samples(file, header, clock.records) if header.duration else {}

@@ -13,13 +13,17 @@ def _rule(name: str, severity: Severity, effect: Effect, clause: str, summary: s
 TRUNCATED = _rule("truncated", "error", _BLOCKS, "EDF, data records",
     "The file ends inside its header or a record, or has fewer records than it declares")
 TRAILING_DATA = _rule("trailing-data", "warning", _WARNS, "EDF, data records",
-    "Bytes follow the last declared record; they are ignored")
+    "Bytes follow the last declared record; --salvage reads whole records among them")
+VERSION = _rule("version", "error", _WARNS, "EDF, header",
+    "The version is not 0, but the sizes are those of EDF")
 BAD_FIELD = _rule("bad-field", "error", _BLOCKS, "EDF, header",
-    "A count or duration in the header cannot be read, or is impossible")
+    "A count or duration in the header cannot be read, or is impossible; signals with no times "
+    "beside annotations only warn")
+UNTIMED_SIGNAL = BAD_FIELD.mild("A signal has no times, and is left out")
 HEADER_SIZE = _rule("header-size", "error", _WARNS, "EDF, header",
     "The stated header size is not 256 bytes for the file and for each signal")
 RECORD_COUNT = _rule("record-count", "warning", _WARNS, "EDF, header",
-    "The record count is -1, so it is taken from the file's size")
+    "The record count is -1 or 0, so it is taken from the file's size")
 FIELD_FORM = _rule("field-form", "warning", _SILENT, "EDF, header",
     "A field is not left-aligned printable ASCII, or a number has a decimal comma")
 TEXT_ENCODING = _rule("text-encoding", "warning", _WARNS, "EDF, header",
@@ -42,8 +46,10 @@ NO_SIGNALS = _rule("no-signals", "note", _SILENT, "EDF+, annotations",
     "The file has no samples")
 ANNOTATION_SIGNAL = _rule("annotation-signal", "warning", _SILENT, "EDF+, annotations",
     "An EDF+C file has no annotation signal, or a plain EDF file has one")
-BAD_ANNOTATION = _rule("bad-annotation", "error", _BLOCKS, "EDF+, annotations",
-    "An annotation list is malformed")
+BAD_ANNOTATION = _rule("bad-annotation", "error", _WARNS, "EDF+, annotations",
+    "An annotation list is malformed; it is left out")
+JOINED_LISTS = _rule("joined-lists", "error", _WARNS, "EDF+, annotations",
+    "No 00h parts two annotation lists; they are read as two")
 NO_TIMEKEEPING = _rule("no-timekeeping", "error", _BLOCKS, "EDF+, time-keeping",
     "A record of an EDF+D file does not state its start, or starts well inside the one before")
 TIMEKEEPING = _rule("timekeeping", "error", _WARNS, "EDF+, time-keeping",

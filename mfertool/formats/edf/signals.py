@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from mfertool.base.numbers import ONE, ZERO
-from mfertool.base.text import to_ascii
+from mfertool.base.text import ascii_label, to_ascii
 from mfertool.formats.edf.header import SIGNAL_FIELDS, is_annotation_label, number_in
 from mfertool.model.channel import Channel
 from mfertool.model.leads import ECG_LEADS, STATUS_LEAD, ecg_lead, lead_code
@@ -83,8 +83,8 @@ def _fit(name: str, text: str) -> str:
     return to_ascii(text)[: SIGNAL_FIELDS[name]].strip()
 
 
-def text_fields(channel: Channel, unit: str) -> dict[str, str]:
-    label = _fit("label", typed_label(channel))
+def text_fields(channel: Channel, number: int, unit: str) -> dict[str, str]:
+    label = _fit("label", ascii_label(typed_label(channel), number))
     filters = (
         f"{_FILTER_PREFIXES[match[1]]}:{match[2]}Hz"
         if (match := _MFER_FILTER.fullmatch(text))

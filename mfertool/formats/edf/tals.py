@@ -2,6 +2,7 @@
 
 import re
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from mfertool.model.samples import Array
 _PLACES = 12
 _SEPARATOR = 0x14
 _NUMBER = rb"(?:\d{1,18}(?:[.,]\d{0,40})?|[.,]\d{1,40})"
-_TAL = re.compile(rb"([+-]%s)(?:\x15(%s)?)?\x14(.*)\x14" % (_NUMBER, _NUMBER), re.DOTALL)
+_TIMING = re.compile(rb"([+-]%s)(?:\x15(%s)?)?" % (_NUMBER, _NUMBER))
+_TAL = re.compile(_TIMING.pattern + rb"\x14(.*)\x14", re.DOTALL)
 _LONGEST_ONSET = 32
 
 
@@ -31,6 +33,24 @@ def parse_tal(raw: bytes, offset: int) -> Tal:
         return Tal(offset, raw)
     onset, duration = (n and n.decode().replace(",", ".") for n in match.group(1, 2))
     return Tal(offset, raw, onset or "+0", duration or None, tuple(match.group(3).split(b"\x14")))
+
+
+def parse_tals(raw: bytes, offset: int) -> list[Tal]:
+    """One list, or several where the 00h between them was forgotten.
+
+    A text may look like an onset, so only two cases count: after a time-keeping list, and with
+    a duration, whose 15h no text may hold.
+    """
+    whole = parse_tal(raw, offset)
+    edges, at = [0], raw.find(b"\x14") + 1
+    for text in whole.texts[:-1]:
+        begins = _TIMING.fullmatch(text) and (not whole.texts[0] or b"\x15" in text)
+        if begins and raw.count(b"\x14", edges[-1], at) > 1:
+            edges.append(at)
+        at += len(text) + 1
+    if len(edges) == 1:
+        return [whole]
+    return [parse_tal(raw[a:b], offset + a) for a, b in pairwise([*edges, len(raw)])]
 
 
 def first_tal(row: Array) -> Tal:

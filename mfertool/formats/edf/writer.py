@@ -12,8 +12,8 @@ import numpy as np
 
 from mfertool.base import limits
 from mfertool.base.errors import RefusedError
-from mfertool.base.numbers import ZERO
-from mfertool.base.text import listed
+from mfertool.base.numbers import ONE, ZERO
+from mfertool.base.text import counted, listed
 from mfertool.codec import carry
 from mfertool.codec.fitting import MisfitError, Room
 from mfertool.codec.interleave import Block, Reader, chunk_ranges, interleave
@@ -30,9 +30,9 @@ from mfertool.codec.timeline import (
 )
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.edf import identification, signals
-from mfertool.formats.edf.annotation_signal import MOST_TEXT_BYTES, AnnotationSignal
+from mfertool.formats.edf.annotation_signal import AnnotationSignal
 from mfertool.formats.edf.annotations import TalWriter
-from mfertool.formats.edf.calibration import calibrate
+from mfertool.formats.edf.calibration import FINEST_VOLTS, calibrate
 from mfertool.formats.edf.header import (
     EDF,
     EDFLIB_FIRST_YEAR,
@@ -59,7 +59,7 @@ class _Writer:
     def __init__(self, recording: Recording, job: WriteJob, variant: Variant) -> None:
         self._recording, self._job, self._variant = recording, job, variant
         self._tracks = recording.channels
-        self._grain = frame_interval(self._tracks)
+        self._grain = frame_interval(self._tracks) if self._tracks else ONE
         self._origin = Fraction(recording.start.microsecond if recording.start else 0, 10**6)
         labelled = any(
             note.symbol in SYMBOL_MEANINGS for note in recording.annotation_table.patterns
@@ -67,13 +67,19 @@ class _Writer:
         self._recording_field = identification.recording_field(recording, wfdb_labels=labelled)
         parsed = identification.parse_recording(self._recording_field)
         self._stated = parsed or identification.RecordingField({})
-        self._lists = TalWriter(self._origin, wfdb_labels=self._stated.wfdb_labels)
+        self._lists = TalWriter(
+            self._origin, recording.duration, wfdb_labels=self._stated.wfdb_labels
+        )
         self._lists.add(recording.annotation_table)
         self._stretches, self._duration_text = self._plan_records()
         self._duration = Fraction(self._duration_text)
 
     def _plan_records(self) -> tuple[Stretches, str]:
         recording, grain = self._recording, self._grain
+        sizes = self._lists.encoded().sizes
+        if not self._tracks:  # records of no duration, as many as the annotations fill
+            count = Fraction(1 + 2 * int(sizes.sum()) // MAX_RECORD_BYTES)
+            return Stretches([(ZERO, count)], grain, grain), "0"
         spans = [(ZERO, recording.duration)]
         if keeps_gaps(recording, self._job.options.gaps):
             # The first record must lie at the start, so a leading gap gets one of missing samples.
@@ -82,7 +88,6 @@ class _Writer:
         grain_samples = sum(int(track.rate * grain) for track in self._tracks)
         if grain_samples > limits.MAX_FRAME_SAMPLES:
             raise no_common_grid()
-        sizes = self._lists.encoded(MOST_TEXT_BYTES).sizes
         demand = Demand(
             grain,
             grain_samples * self._variant.width,
@@ -114,6 +119,14 @@ class _Writer:
             file.write(encode_header(variant, self._file_header(), headers))
             pipe(self._records(blocks, [*readers, annotations.read]), file.write)
         job.sheets.append(Sheet(name, written))
+        job.note_spellings(written, variant.name)
+        if odd := [s.source.label for s in written if s.unit == FINEST_VOLTS]:
+            job.note(f"the limits of {listed(odd)} can only be stated in nV, which MNE takes for V")
+        if carrying := self._lists.carrying:
+            job.note(
+                f"carried text, for what {variant.name} has no field for, is in "
+                f"{counted(carrying, 'annotation')}; other programs list them as events"
+            )
         if sum(block.size for block in blocks) > MAX_RECORD_BYTES:
             job.note(
                 f"records have to be larger than the {MAX_RECORD_BYTES:,} bytes that EDF+ advises"
@@ -162,7 +175,7 @@ class _Writer:
                 channel, seen, self._variant, lossy=job.options.lossy
             )
             count = int(channel.rate * self._stretches.unit)
-            header = signals.text_fields(stored, unit) | dict(
+            header = signals.text_fields(stored, number + 1, unit) | dict(
                 zip(signals.LIMIT_FIELDS, stated, strict=True)
             )
             headers.append(header | {"samples_per_record": str(count)})
@@ -228,6 +241,10 @@ class _Writer:
         continuous = len(self._stretches.starts) == 1
         if not continuous:
             job.unreadable_because = f"pyedflib cannot open {name}+D"
+            job.note(
+                f"the gaps make this {name}+D, which many readers refuse or read with the gaps "
+                "closed; --gaps fill writes a file that all read rightly"
+            )
         return {
             "patient": patient,
             "recording": self._recording_field,

@@ -29,5 +29,6 @@ FORMAT = Format(
     load=_load,
     resembles=sniff.resembles,
     streams="finished",
+    parts="on request",
     dump_name_width=12,
 )

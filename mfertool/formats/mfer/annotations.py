@@ -1,5 +1,6 @@
 """Annotations of the model as MFER events, measurements, conditions and notes, and back."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -13,7 +14,7 @@ from mfertool.formats.mfer.tags import Tag
 from mfertool.formats.mfer.values import Order, Timed, encode
 from mfertool.model.annotation import Annotation, AnnotationKind
 from mfertool.model.annotation_table import AnnotationTable
-from mfertool.model.events import SYMBOL_MEANINGS
+from mfertool.model.events import INTERPRETATIONS, SYMBOL_MEANINGS
 
 KINDS: dict[int, AnnotationKind] = {
     Tag.EVT: "event",
@@ -25,18 +26,50 @@ KINDS: dict[int, AnnotationKind] = {
 _TAGS = {kind: tag for tag, kind in KINDS.items()}
 MAX_TEXT_BYTES, _MAX_MEASUREMENT_BYTES = 255, 32
 MAX_TICKS = 2**31 - 1
-_WHOLE_RECORDING = -1
+_WHOLE_FRAME = -1
 
 # The form that the standard recommends for foreign codes: description^coding system^code.
 _SYMBOL_TEXTS = {symbol: f"{meaning}^WFDB^{symbol}" for symbol, meaning in SYMBOL_MEANINGS.items()}
 _TEXT_SYMBOLS = {text: symbol for symbol, text in _SYMBOL_TEXTS.items()}
+_CONTROL = re.compile(r"\\(.)|< *([CP]) *= *(\d{1,9}) *>", re.IGNORECASE | re.ASCII | re.DOTALL)
+
+
+def is_of_whole_frame(tag: int, value: Timed) -> bool:
+    return tag == Tag.VAL and value.start == _WHOLE_FRAME
+
+
+def read_controls(text: str, channels: int) -> tuple[Timed, int | None]:
+    """A note's text and pointer, and the channel that it names, from 0."""
+    found: dict[str, int] = {}
+
+    def take(match: re.Match[str]) -> str:
+        if match[1]:
+            return match[1]
+        key, number = match[2].upper(), int(match[3])
+        if key in found or (key == "C" and not 1 <= number <= channels):
+            return match[0]
+        found[key] = number
+        return ""
+
+    plain = _CONTROL.sub(take, text)
+    if not (found or "\\<" in text):  # elsewhere a backslash is more likely a path or a yen sign
+        return Timed(0, text=text), None
+    return Timed(0, found.get("P"), text=plain.strip()), found["C"] - 1 if "C" in found else None
 
 
 def native_annotation(
-    tag: int, value: Timed, interval: Fraction, channel: str | None, group: int | None
+    tag: int,
+    value: Timed,
+    interval: Fraction,
+    channel: str | None,
+    group: int | None,
+    *,
+    legacy: bool = False,
 ) -> Annotation:
-    """What an element's own fields say, without its text."""
-    timed = value.start is not None and not (tag == Tag.VAL and value.start == _WHOLE_RECORDING)
+    """What an element's own fields say, without its text. `legacy` is for what 0.1.0 wrote."""
+    finding = tag == Tag.EVT and value.code in INTERPRETATIONS and not legacy
+    throughout = finding and not value.start and not value.duration
+    timed = value.start is not None and not (throughout or is_of_whole_frame(tag, value))
     return Annotation(
         (value.start or 0) * interval if timed else None,
         value.duration * interval if value.duration else None,
@@ -72,7 +105,7 @@ def annotation_values(
         yield from ((tag, piece) for piece in carry.split(text, MAX_TEXT_BYTES))
         return
     if tag == Tag.VAL:
-        value = Timed(annotation.code, _WHOLE_RECORDING if untimed else start)
+        value = Timed(annotation.code, _WHOLE_FRAME if untimed else start)
         text = _text(annotation, tag, value, interval, channel, group)
         if len(text.encode()) <= _MAX_MEASUREMENT_BYTES:
             yield tag, value._replace(text=text)

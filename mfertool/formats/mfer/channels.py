@@ -19,7 +19,6 @@ from mfertool.model.samples import NO_SAMPLES, DType
 from mfertool.model.units import BASE_UNITS
 
 DEFAULT_INTERVAL = Scaled(HERTZ, 0, 1000)
-_EEG_CLASSES = range(40, 44)
 
 
 class ChannelSpec(NamedTuple):
@@ -37,6 +36,7 @@ class ChannelSpec(NamedTuple):
     waveform_class: int = 0
     filters: tuple[str, ...] = ()
     carried: str = ""
+    legacy: bool = False  # written by 0.1.0, which took codes for ECG leads in every class
 
     @property
     def block(self) -> Block:
@@ -68,7 +68,16 @@ class ChannelSpec(NamedTuple):
         if self.offset is None or self.data_type == STATUS_TYPE:
             return ZERO
         value = self.offset.as_type(self.value_type)
+        if self.offset_is_midpoint:
+            return -Fraction(value)
         return Fraction(value) if abs(value) < 1e100 else None
+
+    @property
+    def offset_is_midpoint(self) -> bool:
+        """Adding half the range to unsigned samples could never give a negative value."""
+        dtype = self.value_type
+        half = 1 << 8 * dtype.itemsize - 1
+        return dtype.kind == "u" and self.offset is not None and self.offset.as_type(dtype) == half
 
 
 def rate_of(interval: Scaled) -> Fraction:
@@ -90,8 +99,13 @@ def _calibration(spec: ChannelSpec) -> tuple[Fraction, str]:
 def _naming(spec: ChannelSpec, index: int, unit: str, device: str) -> tuple[str, int | None, str]:
     """The label, lead code and description."""
     code, text = spec.lead or Coded(0)
-    if spec.waveform_class in _EEG_CLASSES and code in leads.ELECTRODES:
-        return text or leads.ELECTRODES[code], None, ""
+    electrode = leads.ELECTRODES.get(code) if spec.waveform_class in leads.EEG_CLASSES else None
+    if electrode and spec.legacy:
+        return text or electrode, None, ""
+    ecg_code = code in leads.ECG_LEADS or code in leads.FORBIDDEN_LEADS
+    if electrode or (ecg_code and spec.waveform_class in leads.NON_ECG_CLASSES and not spec.legacy):
+        site = electrode or leads.code_label(code)
+        return text or site, None, site if text not in ("", site) else ""
     if code in leads.ECG_LEADS and leads.ecg_lead(text) != code:
         return leads.ECG_LEADS[code], code, text
     if code:

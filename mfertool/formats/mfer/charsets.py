@@ -1,5 +1,6 @@
 """The character sets that MWF_TXC can name (ISO 22077-1, Table 39), and text in them."""
 
+import codecs
 import re
 from functools import lru_cache
 
@@ -8,6 +9,7 @@ from mfertool.base.text import decode_undeclared, try_decode
 ASCII_NAME, UTF8_NAME = "ANSI X3.4", "UTF-8"
 _KANJI, _SUPPLEMENTARY_KANJI = "jis x 0208", "jis x 0212"
 
+_UNICODE = "unicode"  # means UTF-8, but is also written over UTF-16
 # By the start of the name, without case, spaces and punctuation; the first match wins.
 _CODECS = {
     "ansix34": "ascii",
@@ -21,8 +23,8 @@ _CODECS = {
     "utf16le": "utf-16-le",
     "utf16be": "utf-16-be",
     "utf16": "utf-16",
-    "unicode": "utf-8",
-    "iso10646": "utf-8",
+    "unicode": _UNICODE,
+    "iso10646": _UNICODE,
     "jisx0201": "shift_jis",
     "jisx0208": _KANJI,
     "jisx0212": _SUPPLEMENTARY_KANJI,
@@ -46,6 +48,7 @@ _BY_REGISTRATION |= {
     str(number): f"iso8859_{part}"
     for part, number in enumerate((100, 101, 109, 110, 144, 127, 126, 138, 148), 1)
 }
+_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _ESCAPES = {_KANJI: b"\x1b$B", _SUPPLEMENTARY_KANJI: b"\x1b$(D"}
 # Bare kanji codes are pairs of ASCII bytes, and devices write plain words under the same name.
 _PLAIN_WORDS = re.compile(rb"(?:(?>[A-Z][a-z]+|[A-Z0-9]+|[a-z]+)[0-9]*+(?:[ ^.,=/_-]++|\Z))*+")
@@ -61,16 +64,22 @@ def codec_for(name: str) -> str | None:
     return next((codec for start, codec in _CODECS.items() if key.startswith(start)), None)
 
 
-def decode_text(raw: bytes, codec: str, override: str | None) -> tuple[str, str | None]:
+def decode_text(
+    raw: bytes, codec: str, override: str | None, *, little_endian: bool
+) -> tuple[str, str | None]:
     """The text without its padding, and the name of the set if it had to be guessed."""
+    guess = None
+    if codec == _UNICODE:
+        wide = raw.startswith(tuple(_MARKS)) or b"\0" in raw.rstrip(b"\0")
+        codec, guess = ("utf-16", "UTF-16") if wide and not override else ("utf-8", None)
     if codec.startswith("utf-16"):
+        codec = _utf_16(raw, little_endian) if codec == "utf-16" else codec
         text = try_decode(raw + bytes(len(raw) % 2), codec)
     else:
         raw = raw if override and override.startswith("utf-16") else raw.rstrip(b"\0")
         text = try_decode(raw, override) if override else None
         if text is None:
             text = _declared(raw, codec)
-    guess = None
     if text is None:
         if b"\x1b" in raw and (text := try_decode(raw, "iso2022_jp_ext")) is not None:
             guess = "ISO-2022-JP"
@@ -78,6 +87,13 @@ def decode_text(raw: bytes, codec: str, override: str | None) -> tuple[str, str 
             text, guess = decode_undeclared(raw)
             guess = guess or "UTF-8"
     return text.rstrip("\0 ").lstrip("\ufeff"), guess
+
+
+def _utf_16(raw: bytes, little_endian: bool) -> str:
+    """A mark decides the order; else where the zeros of Latin letters are; else the file's."""
+    high_first, low_first = raw[::2].count(0), raw[1 : len(raw) + 1 : 2].count(0) + len(raw) % 2
+    little = little_endian if high_first == low_first else low_first > high_first
+    return _MARKS.get(raw[:2], "utf-16-le" if little else "utf-16-be")
 
 
 def _declared(raw: bytes, codec: str) -> str | None:

@@ -16,6 +16,7 @@ from mfertool.formats.mfer.charsets import codec_for
 from mfertool.formats.mfer.definitions import Layout
 from mfertool.formats.mfer.elements import Element
 from mfertool.formats.mfer.frames import Geometry
+from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.tags import (
     DATA_TYPES,
     DIFFERENCE_TYPE,
@@ -29,6 +30,7 @@ from mfertool.formats.mfer.tags import (
 )
 from mfertool.formats.mfer.values import Order, decode
 from mfertool.model import events, leads
+from mfertool.model.recording import start_at
 from mfertool.model.units import BASE_UNITS, base_unit
 
 Problems = Iterator[tuple[Rule, str]]
@@ -41,10 +43,10 @@ _FILTER = re.compile(r"(HPF|LPF|BEF|BPF) *= *\d+(\.\d+)? *(\^.*)?", re.DOTALL)
 def start_time(fields: tuple[int, ...]) -> dt.datetime | None:
     year, month, day, hour, minute, second, milli, micro = (*fields, *[0] * 8)[:8]
     try:
-        moment = dt.datetime(year, month, day, hour, minute, second, milli * 1000 + micro)
+        moment = start_at(dt.date(year, month, day), hour, minute, second, milli * 1000 + micro)
     except ValueError:
         return None
-    return moment if micro < 1000 else None
+    return moment if micro < 1000 and second < 0xFF and isinstance(moment, dt.datetime) else None
 
 
 def birth_date(fields: tuple[int, ...]) -> dt.date | None:
@@ -150,6 +152,11 @@ def _check_date(tag: int, fields: tuple[int, ...]) -> Problems:
     elif start_time(fields) is None:
         if not _is_blank(fields):
             yield rules.BAD_DATE, "is no real date and time; expected each field within its range"
+    elif fields[5:6] >= (60,):
+        yield (
+            rules.BAD_DATE,
+            "has 60 seconds or more, which carry into the minute; expected 0 to 59",
+        )
     elif not 1900 <= fields[0] <= 2100:
         yield rules.UNUSUAL_DATE, "has a year outside the expected 1900 to 2100"
 
@@ -158,6 +165,13 @@ def check_layout(layout: Layout) -> Problems:
     for spec, channel in zip(layout.shape.specs, layout.templates, strict=True):
         for rule, message in _check_channel(spec, layout.shape.device):
             yield rule, f"channel {channel.label} {message}"
+        if (
+            channel.lead in leads.PRESSURE_LEADS
+            and base_unit(channel.unit) == "V"
+            and spec.waveform_class not in leads.NON_ECG_CLASSES
+        ):
+            message = f"channel {channel.label} is a pressure in volts; expected a unit of pressure"
+            yield rules.PRESSURE_IN_VOLTS, message
     if layout.shape.waveform_class in leads.PART_2_CLASSES:
         yield from _check_ecg(layout)
 
@@ -180,9 +194,10 @@ def _check_channel(spec: ChannelSpec, device: str) -> Problems:
     if (offset := spec.offset_value()) is None:
         yield rules.BAD_DEFINITION, "has an offset that is not a finite number; expected one"
     elif offset and not spec.carried:
-        yield rules.UNCONFIRMED, str(rules.Unconfirmed.OFFSET)
+        reading = Unconfirmed.HALF_RANGE if spec.offset_is_midpoint else Unconfirmed.OFFSET
+        yield reading.rule, str(reading)
     if spec.data_type == DIFFERENCE_TYPE:
-        yield rules.UNCONFIRMED, str(rules.Unconfirmed.DIFFERENCES)
+        yield Unconfirmed.DIFFERENCES.rule, str(Unconfirmed.DIFFERENCES)
 
 
 def _check_ecg(layout: Layout) -> Problems:
@@ -218,7 +233,7 @@ def check_frame(layout: Layout, geometry: Geometry, size: int) -> Problems:
         filled = f", and the end of {listed(short)} is missing" if short else ""
         yield rules.SHORT_DATA, f"{sizes}. The frame ends at the last sample present{filled}"
     elif size > expected:
-        yield rules.LONG_DATA, f"{sizes}. The last {size - expected:,} are ignored"
+        yield rules.LONG_DATA, f"{sizes}. Only --salvage reads the last {size - expected:,}"
     elif not geometry.regular:
         pairs = zip(geometry.lengths, layout.templates, strict=True)
         if len({length / channel.rate for length, channel in pairs}) > 1:

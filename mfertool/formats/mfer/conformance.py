@@ -6,6 +6,7 @@ from typing import Any
 
 from mfertool.base.findings import Findings
 from mfertool.base.numbers import short_text
+from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer.definitions import Layout
 from mfertool.formats.mfer.dump import describe
@@ -29,7 +30,7 @@ _MOST_LAYOUTS = 20
 
 
 def conformance_statement(path: Path, encoding: str | None) -> dict[str, Any]:
-    parser = Parser(SourceFile(path), Findings(), encoding, every_frame=False)
+    parser = Parser(SourceFile(path), Findings(), ReadOptions(encoding=encoding), every_frame=False)
     stated: dict[int, dict[str, None]] = {tag: {} for tag, _ in _ROWS.values()}
     used: set[int] = set()
     layouts: dict[object, Layout] = {}

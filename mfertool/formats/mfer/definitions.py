@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from mfertool.codec.interleave import Block
 from mfertool.formats.mfer.channels import DEFAULT_INTERVAL, ChannelSpec, channel_template, rate_of
+from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.tags import Tag
 from mfertool.formats.mfer.values import Order
 from mfertool.model.channel import Channel
@@ -14,6 +15,9 @@ from mfertool.model.channel import Channel
 CHANNEL_TAGS = frozenset(
     (Tag.BLE, Tag.TXC, Tag.BLK, Tag.SEQ, Tag.WFM, Tag.LDN, Tag.DTP, Tag.IVL, Tag.SEN)
 ) | {Tag.OFF, Tag.NUL, Tag.SKW}
+
+
+_SCALING = (Tag.SEN, Tag.IVL, Tag.OFF, Tag.NUL, Tag.DTP)
 
 
 class Shape(NamedTuple):
@@ -44,6 +48,9 @@ class Definitions:
         self._own: dict[int, dict[int, Any]] = defaultdict(dict)  # by tag, then by channel
         self._unused: dict[int, dict[int, Any]] = defaultdict(dict)  # those no frame has seen
         self._layout: Layout | None = None
+        self.legacy = False
+        # By tag and channel: definitions on which the texts of the standard differ.
+        self.doubts: dict[tuple[int, int], Unconfirmed] = {}
 
     def value(self, tag: int, channel: int | None) -> Any:
         if channel is not None and channel in self._own[tag]:
@@ -64,6 +71,10 @@ class Definitions:
         """Set or, with None, reset a definition. True if that undoes an unused channel one."""
         if channel is not None:
             self._layout = None
+            self.doubts.pop((tag, channel), None)
+            for earlier in _SCALING if tag == Tag.WFM and value is not None else ():
+                if self.value(earlier, channel) != self.root.get(earlier):
+                    self.doubts[earlier, channel] = Unconfirmed.LATE_CLASS
             for table in (self._own[tag], self._unused[tag]):
                 table.pop(channel, None)
                 if value is not None:
@@ -76,7 +87,10 @@ class Definitions:
             overridden = [0] if tag == Tag.LDN else list(self._own[tag])
         wasted = any(self._unused[tag].get(index, value) != value for index in overridden)
         for index in overridden:
+            differed = tag in _SCALING and self._own[tag][index] != value
             self.define(tag, None, index)
+            if differed and value is not None and not wasted:
+                self.doubts[tag, index] = Unconfirmed.OVERRIDE
         if self.root.get(tag) != value:
             self.root[tag], self._layout = value, None
         return wasted
@@ -93,6 +107,7 @@ class Definitions:
         self.channel_count = count
         self._own.clear()
         self._unused.clear()
+        self.doubts.clear()
         return wasted
 
     def set_device(self, device: str) -> None:
@@ -112,7 +127,7 @@ class Definitions:
                 Shape(frame_class, specs, self.device),
                 tuple(channel_template(specs[n], n, frame_class, self.device) for n in indices),
                 tuple(spec.block for spec in specs),
-                tuple(self.value(Tag.SEQ, index) for index in indices),
+                tuple(self._own[Tag.SEQ].get(n, self.root.get(Tag.SEQ) or None) for n in indices),
                 self.interval(None),
                 self.root.get(Tag.BLK) or 1,
                 self.root.get(Tag.SEQ),
@@ -138,4 +153,5 @@ class Definitions:
             self._class(index),
             tuple(dict.fromkeys(filters)),
             self._own[Tag.NTE].get(index, ""),
+            self.legacy,
         )

@@ -26,7 +26,7 @@ _RAW_BYTES = 256
 
 
 def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> Iterator[DumpRow]:
-    parser = Parser(SourceFile(path), findings, options.encoding, every_frame=True)
+    parser = Parser(SourceFile(path), findings, options, every_frame=True)
     for element, decoded in parser:
         raw = element.value[:_RAW_BYTES]
         if element.tag == Tag.WAV:

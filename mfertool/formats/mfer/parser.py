@@ -7,21 +7,23 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from mfertool.base.findings import PAST_LIMIT, Effect, FaultError, Findings, Rule
-from mfertool.base.limits import MAX_PRIVATE_BYTES
+from mfertool.base.limits import MAX_CHANNELS, MAX_PRIVATE_BYTES
 from mfertool.codec import carry
+from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer import checks, rules, values
-from mfertool.formats.mfer.annotations import KINDS
+from mfertool.formats.mfer.annotations import KINDS, read_controls
 from mfertool.formats.mfer.charsets import codec_for, decode_text
 from mfertool.formats.mfer.definitions import CHANNEL_TAGS, Definitions
 from mfertool.formats.mfer.elements import Element, Walk
 from mfertool.formats.mfer.pending import Pending
+from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.sequencer import Pointer, Sequencer
 from mfertool.formats.mfer.tags import FIRST_PRIVATE_TAG, TAGS, Tag, tag_clause, tag_name
 from mfertool.formats.mfer.values import Coded, Timed
 from mfertool.model.recording import OpaqueElement
 
-OUR_PREAMBLE_END = "mf1"
+OUR_PREAMBLE_END, LEGACY_PREAMBLE_END = "mf2", "mf1"
 _WHOLE_FILE = frozenset((Tag.PRE, Tag.MAN, Tag.PNM, Tag.PID, Tag.AGE, Tag.SEX, Tag.TIM))
 _OPAQUE = frozenset((Tag.VER, Tag.IPD, Tag.RPT, Tag.SIG, Tag.MSS, Tag.UID, Tag.MAP))
 _OWN_CLAUSE = (rules.BAD_DEFINITION, rules.VALUE_LENGTH, rules.VALUE_RANGE, rules.BAD_DATE)
@@ -43,20 +45,21 @@ class Parser:
     """
 
     def __init__(
-        self, file: SourceFile, findings: Findings, encoding: str | None, *, every_frame: bool
+        self, file: SourceFile, findings: Findings, options: ReadOptions, *, every_frame: bool
     ) -> None:
         self.file, self.findings = file, findings
         self.definitions = Definitions()
-        self.sequencer = Sequencer(file, self.definitions, findings)
+        self.sequencer = Sequencer(file, self.definitions, findings, salvage=options.salvage)
         self.header: dict[int, Any] = {}
         self.start: dt.datetime | None = None
         self.opaque: dict[OpaqueElement, int | None] = {}  # with the number of its channel
         self.late_filters: list[str] = []
         self.scope = _Scope()
-        self._encoding, self._every_frame = encoding, every_frame
+        self._encoding, self._every_frame = options.encoding, every_frame
         self._scopes = [self.scope]
         self._groups = self._opaque_bytes = self._offset = self._news = 0
         self._single_tags: set[int] = set()
+        self._has_events = False
         self._clock: dt.datetime | None = None
 
     def __iter__(self) -> Iterator[tuple[Element, Any]]:
@@ -83,7 +86,16 @@ class Parser:
                     pending.forget()
         except FaultError as fault:
             fault.report(self.findings)
-        self.sequencer.resolve_annotations()
+        self.sequencer.resolve_annotations(at_end=True)
+
+    @property
+    def events_alone(self) -> bool:
+        """Whether the file is meant to have no frame, and is not merely cut off before one."""
+        defined = self.definitions.channel_count or self.definitions.root.keys() & {
+            Tag.BLK,
+            Tag.SEQ,
+        }
+        return self._has_events and not (defined or self.sequencer.frames)
 
     def _remember(self, element: Element, walk: Walk, start: int, end: int) -> None:
         alone = (element.offset - start, element.start + len(element.value)) == (
@@ -144,7 +156,11 @@ class Parser:
         if not raw:
             return ""
         name = self.definitions.value(Tag.TXC, self.scope.channel)
-        text, guess = decode_text(raw, (name and codec_for(name)) or "ascii", self._encoding)
+        codec, order = (
+            (name and codec_for(name)) or "ascii",
+            self.definitions.order(self.scope.channel),
+        )
+        text, guess = decode_text(raw, codec, self._encoding, little_endian=order == "little")
         if guess:
             expected = self._encoding or name or "ASCII"
             message = f"text was read as {guess}; expected {expected}. --encoding names another set"
@@ -223,17 +239,24 @@ class Parser:
             self.late_filters.append(text)
 
     def _annotation(self, element: Element, value: Timed | str | None) -> None:
-        scope = self.scope
+        channel = self.scope.channel
         if isinstance(value, str):
-            if value.startswith(carry.MARK) and self._take_own_note(value):
+            if not value or (value.startswith(carry.MARK) and self._take_own_note(value)):
                 return
-            value = Timed(0, text=value) if value else None
+            value = Timed(0, text=value)
+            if not self.sequencer.ours:
+                # The note may stand before the count of channels.
+                value, named = read_controls(
+                    value.text, self.definitions.channel_count or MAX_CHANNELS
+                )
+                channel = channel if named is None else named
         if value is not None:
-            pending = Pending(element.tag, value, scope.channel, scope.group)
+            self._has_events = self._has_events or element.tag in _REPEATING
+            pending = Pending(element.tag, value, channel, self.scope.group)
             self.sequencer.pending.add(element.offset, pending)
 
     def _take_own_note(self, text: str) -> bool:
-        """Notes that define a channel or the exact start of a frame are no annotations."""
+        """Notes that define a channel, a part or the exact start of a frame are no annotations."""
         if (channel := self.scope.channel) is not None:
             before = self.definitions.own_value(Tag.NTE, channel) or ""
             begins = text.startswith(carry.MARK + '{"channel definition"')
@@ -242,10 +265,13 @@ class Parser:
             joined = text if begins else f"{before}\n{text}"
             self.definitions.define(Tag.NTE, joined[:_MAX_CARRIED], channel)
             return True
+        fields = carry.detach(text)[1] or {}
+        if type(number := fields.get("part")) is int:
+            self.sequencer.begin_part(number)
+            self._news = -1
+            return True
         with contextlib.suppress(KeyError, TypeError, ValueError):
-            self.sequencer.exact_start = carry.fraction(
-                (carry.detach(text)[1] or {})["frame start"]
-            )
+            self.sequencer.exact_start = carry.fraction(fields["frame start"])
             self._news = -1
             return True
         return False
@@ -258,7 +284,10 @@ class Parser:
         if tag == Tag.MAN:
             self.definitions.set_device(value or "")
         elif tag == Tag.PRE:
-            self.sequencer.ours = bool(value and value.endswith(OUR_PREAMBLE_END))
+            self.definitions.legacy = bool(value and value.endswith(LEGACY_PREAMBLE_END))
+            self.sequencer.ours = bool(
+                value and value.endswith((OUR_PREAMBLE_END, LEGACY_PREAMBLE_END))
+            )
         elif tag == Tag.TIM:
             self._start_time(element, checks.start_time(value) if value else None)
 
@@ -269,7 +298,7 @@ class Parser:
             self._clock = moment
             elapsed = (moment - self.start) // dt.timedelta(microseconds=1)
             self.sequencer.move_origin(Fraction(elapsed, 10**6))
-            self._report(rules.UNCONFIRMED, element, str(rules.Unconfirmed.NEW_START))
+            self._report(Unconfirmed.NEW_START.rule, element, str(Unconfirmed.NEW_START))
 
     def _keep_known(self, element: Element, value: Any) -> None:
         if value is None:

@@ -1,6 +1,7 @@
 """Assemble a parsed MFER file into a recording and its parts."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import chain, pairwise
 from pathlib import Path
@@ -26,6 +27,7 @@ from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.leads import BEAT_CLASS, WAVEFORM_CLASSES
 from mfertool.model.recording import OpaqueElement, Recording
 from mfertool.model.runs import LEAST_RUNS
+from mfertool.model.samples import Array
 
 
 class PlacedRun(NamedTuple):
@@ -41,6 +43,7 @@ class _Part:
     """The runs of frames that make one recording."""
 
     waveform_class: int
+    number: int = 0
     lane: Lane = field(default_factory=Lane)
     end: Fraction = ZERO
     runs: list[tuple[Run, Fraction]] = field(default_factory=list)
@@ -53,9 +56,12 @@ def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | No
 def read_with_runs(
     path: Path, options: ReadOptions, findings: Findings
 ) -> tuple[Recording | None, list[PlacedRun]]:
-    parser = Parser(SourceFile(path), findings, options.encoding, every_frame=False)
+    parser = Parser(SourceFile(path), findings, options, every_frame=False)
     for _ in parser:
         pass
+    if parser.events_alone:
+        kind = parser.definitions.root.get(Tag.WFM)
+        return _recordings(parser, [_Part(kind.code if kind else 0)], findings)[0], []
     if not parser.sequencer.runs:
         if findings.blocked is None:
             message = "the file ends without any samples; expected MWF_WAV"
@@ -104,13 +110,13 @@ def _sort_into_parts(parser: Parser, findings: Findings) -> list[_Part]:
     for run in _in_order(parser.sequencer.runs):
         numbered, kind = run.channels(parser.file), run.layout.shape.waveform_class
         channels = tuple(numbered.values())
-        alike = (part for part in parts if part.waveform_class == kind)
+        alike = (part for part in parts if (part.waveform_class, part.number) == (kind, run.part))
         part = next((part for part in alike if part.lane.accepts(run.start, channels)), None)
         if part is None:
             if len(parts) == MAX_PARTS:
                 findings.add(PAST_LIMIT, run.offset, f"more than the limit of {MAX_PARTS} parts")
                 break
-            parts.append(part := _Part(kind))
+            parts.append(part := _Part(kind, run.part))
         start = part.lane.place(run.start, channels)
         if start != run.start:
             findings.add(
@@ -124,7 +130,9 @@ def _sort_into_parts(parser: Parser, findings: Findings) -> list[_Part]:
         _report_gaps(run, findings)
         part.end = max(part.end, part.lane.segments[-1].end)
         part.runs.append((run, start))
-    parts.sort(key=lambda part: (part.waveform_class == BEAT_CLASS, part.runs[0][0].offset))
+    parts.sort(key=lambda part: part.runs[0][0].offset)
+    if not parser.sequencer.numbered_parts:
+        parts.sort(key=lambda part: part.waveform_class == BEAT_CLASS)
     for part in parts[1:]:
         name = WAVEFORM_CLASSES.get(part.waveform_class, f"class {part.waveform_class}")
         message = f"this frame ({name}) does not continue the first part, and begins another"
@@ -133,43 +141,64 @@ def _sort_into_parts(parser: Parser, findings: Findings) -> list[_Part]:
 
 
 def _share_annotations(
-    parser: Parser, parts: list[_Part], metadata: carry.Metadata, findings: Findings
+    parser: Parser, parts: list[_Part], metadata: list[carry.Metadata], findings: Findings
 ) -> list[AnnotationTable]:
-    """Each goes to the part of the frame that it came with, and notes go to the first."""
+    """Each goes to the part of its frame, but other writers' notes go to the first."""
     sequencer = parser.sequencer
     table, offsets = sequencer.annotations.table(), np.asarray(sequencer.offsets)
-    homes = np.full(sequencer.runs[-1].last_serial + 1, -1, np.int8)
+    homes = (
+        np.full(sequencer.runs[-1].last_serial + 1, -1, np.int8)
+        if sequencer.runs
+        else np.zeros(1, np.int8)
+    )
     for number, part in enumerate(parts):
         for run, _ in part.runs:
             homes[run.serial : run.last_serial + 1] = number
     homes = homes[np.asarray(sequencer.owners)]
     notes = table.where(lambda pattern: pattern.kind == "note") & ~table.times.known
-    homes[notes] = [-1 if metadata.take(note.text) else 0 for note in table[notes]]
+    for row, note in zip(np.flatnonzero(notes).tolist(), table[notes], strict=True):
+        home = max(0, homes[row]) if sequencer.ours else 0
+        homes[row] = -1 if metadata[home].take(note.text) else home
     tables, times = [], table.times.floats()
     for number, part in enumerate(parts):
         own = homes == number
-        outside = np.flatnonzero(own & ((times < 0) | (times > float(part.end))))
+        outside = np.flatnonzero(own & ((times < 0) | (times > float(part.end or math.inf))))
         expected = f"expected 0 to {short_text(part.end)} s"
         found = (
             (offset, f"an annotation lies at {short_text(time)} s; {expected}")
             for offset, time in rows_of(offsets[outside], times[outside])
         )
         findings.add_many(rules.EVENT_OUTSIDE, found, len(outside))
-        tables.append(table if own.all() else table[own])
+        tables.append(_in_their_frames(table, own, sequencer.framed, part))
     late = (Annotation(kind="note", text=f"Filter: {text}") for text in parser.late_filters)
     return [tables[0] + AnnotationTable.of(late), *tables[1:]]
 
 
+def _in_their_frames(
+    table: AnnotationTable, own: Array, framed: dict[int, tuple[Fraction, Fraction]], part: _Part
+) -> AnnotationTable:
+    """A part's rows. A measurement of one frame among several holds for that frame's time."""
+    first = part.runs[0][1] if part.runs else ZERO
+    timed = {
+        row: replace(table.patterns[table.which[row]], time=start, duration=span)
+        for row, (start, span) in framed.items()
+        if own[row] and span and (start > first or start + span < part.end)
+    }
+    if not timed:
+        return table if own.all() else table[own]
+    rest = np.setdiff1d(np.flatnonzero(own), list(timed))
+    return (table[rest] + AnnotationTable.of(timed.values()))[np.argsort([*rest, *timed])]
+
+
 def _recordings(parser: Parser, parts: list[_Part], findings: Findings) -> list[Recording]:
-    metadata = carry.Metadata()
+    metadata = [carry.Metadata() for _ in parts]
     tables = _share_annotations(parser, parts, metadata, findings)
     patient = read_patient(parser.header)
     if patient.birth_date and parser.start and patient.birth_date > parser.start.date():
         message = "the birth date follows the recording; expected it before"
         findings.add(rules.UNUSUAL_DATE, 0, message, clause="ISO 22077-1, 7 c")
-    kind = parser.definitions.root.get(Tag.WFM)
     recordings: list[Recording] = []
-    for part, annotations in zip(parts, tables, strict=True):
+    for part, annotations, carried in zip(parts, tables, metadata, strict=True):
         recording = Recording(
             tidy(part.lane.segments),
             parser.start,
@@ -177,18 +206,19 @@ def _recordings(parser: Parser, parts: list[_Part], findings: Findings) -> list[
             parser.definitions.device,
             annotations + AnnotationTable.of(part.lane.drift),
             part.waveform_class,
-            kind.text if kind and kind.code == part.waveform_class else "",
+            part.runs[0][0].title if part.runs else "",
             opaque=() if recordings else _opaque(parser, part),
             format="mfer",
             files=(parser.file.path,),
             findings=findings,
         )
-        recordings.append(recording.changed(**metadata.of_recording()))
+        recordings.append(recording.changed(**carried.of_recording()))
     return recordings
 
 
 def _opaque(parser: Parser, part: _Part) -> tuple[OpaqueElement, ...]:
-    names = dict(enumerate(template.name for template in part.runs[0][0].layout.templates))
+    templates = part.runs[0][0].layout.templates if part.runs else ()
+    names = dict(enumerate(template.name for template in templates))
     return tuple(
         element._replace(channel=None if number is None else names.get(number))
         for element, number in parser.opaque.items()

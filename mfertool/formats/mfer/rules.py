@@ -31,7 +31,7 @@ NO_PREAMBLE = _rule("no-preamble", "note", _SILENT, "1, 5.2.3 a",
 PREAMBLE = _rule("preamble", "warning", _SILENT, "1, 5.2.3 a",
     "The preamble is not first in the file, or does not begin with 'MFR '")
 NO_WAVEFORM = _rule("no-waveform", "error", _BLOCKS, "1, 5.1.3 c",
-    "The file holds no samples")._replace(final=True)
+    "The file holds no samples, and is no file of events alone")._replace(final=True)
 
 BAD_DEFINITION = _rule("bad-definition", "error", _BLOCKS, "1, 5.1",
     "A definition that the samples depend on has an impossible length or value")
@@ -66,12 +66,12 @@ PATIENT_CHANGES = _rule("patient-changes", "warning", _WARNS, "1, 7 b",
 SHORT_DATA = _rule("short-data", "warning", _WARNS, "1, B.3.2.1",
     "A frame has less data than it defines; the rest is missing")
 LONG_DATA = _rule("long-data", "warning", _WARNS, "1, B.3.2.2",
-    "A frame has more data than it defines; the surplus is ignored")
+    "A frame has more data than it defines; only --salvage reads the surplus")
 UNEQUAL_CHANNELS = _rule("unequal-channels", "note", _SILENT, "1, B.3.2.3",
     "The channels of a frame last for different times")
 
 BAD_DATE = _rule("bad-date", "error", _WARNS, "1, 7 e",
-    "The start time or birth date does not exist; it is left out")
+    "The start time or birth date does not exist; it is left out, but for seconds that carry")
 UNUSUAL_DATE = _rule("unusual-date", "note", _SILENT, "1, 7 e",
     "The year is outside 1900 to 2100, or the birth date follows the recording")
 GAP = _rule("gap", "note", _SILENT, "1, B.3.1 e",
@@ -79,7 +79,7 @@ GAP = _rule("gap", "note", _SILENT, "1, B.3.1 e",
 DRIFT = _rule("clock-drift", "note", _WARNS, "1, B.3.1 e",
     "A frame overlaps the last by under a second; it is appended, and its time annotated")
 SEPARATE_PART = _rule("separate-part", "note", _SILENT, "1, B.3.1 e",
-    "A frame of another class, or one that overlaps by a second or more, begins a separate part")
+    "A frame of another class, another beat, or an overlap of a second begins a separate part")
 NEGATIVE_POINTER = _rule("negative-pointer", "note", _WARNS, "1, B.3.1 b",
     "A frame starts before the start time, which is moved back to it")
 EVENT_OUTSIDE = _rule("event-outside", "note", _SILENT, "1, 5.2.3 c",
@@ -92,6 +92,8 @@ TEXT_ENCODING = _rule("text-encoding", "warning", _WARNS, "1, 5.2.3 h",
 UNCONFIRMED = _rule("unconfirmed-reading", "note", _WARNS, "1, 4.3.3.9",
     "The result depends on a reading of the standard that no real file has confirmed")
 
+PRESSURE_IN_VOLTS = _rule("pressure-in-volts", "note", _WARNS, "1, 5.1.1 b",
+    "A pressure is in volts, so its values are not pressures")
 ECG_UNIT = _rule("ecg-unit", "warning", _SILENT, "2, 5.1.1",
     "A standard ECG is not in volts, or not sampled in time")
 ECG_LEAD = _rule("ecg-lead", "warning", _SILENT, "2, 5.1.3.2",
@@ -111,8 +113,16 @@ class Unconfirmed(Enum):
         "they stand in"
     )
     OFFSET = "physical value = (stored value + MWF_OFF) x resolution"
+    HALF_RANGE = "in an unsigned type, an MWF_OFF of half the range is subtracted"
     DIFFERENCES = "data type 9 is a running sum for each channel, from 0 in each frame"
     NEW_START = "after a new MWF_TIM between frames, pointers and annotation times count from it"
+
+    OVERRIDE = "a root definition replaces the one that a channel had for earlier frames"
+    LATE_CLASS = "a channel's MWF_WFM leaves what the channel defined before it in force"
+
+    @property
+    def rule(self) -> Rule:
+        return UNCONFIRMED.mild(f"The result {self}")
 
     def __str__(self) -> str:
         return f"depends on an unconfirmed reading: {self.value}"

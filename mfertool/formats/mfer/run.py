@@ -34,6 +34,8 @@ class Run:
     start: Fraction
     end: Fraction = ZERO
     serial: int = 0
+    part: int = 0  # runs with different numbers never join
+    title: str = ""
     extents: Extents = field(default_factory=Extents)
     # For each stretch after the first: its grains from the start, the grains stored before it,
     # and the offset of its first frame.
@@ -93,7 +95,7 @@ class Run:
         rows = rows_of(offsets, runs.offsets, runs.ends(), edges[:-1], edges[1:])
         for serial, (offset, begin, end, low, high) in enumerate(rows, self.serial):
             times = (self.start + begin * self.grain, self.start + end * self.grain)
-            stretch = Run(self.layout, self.geometry, offset, *times, serial)
+            stretch = Run(self.layout, self.geometry, offset, *times, serial, self.part, self.title)
             for row in self.extents.locate(low, high):
                 stretch.extents.add(*row)
             yield stretch

@@ -4,18 +4,20 @@ from array import array
 from fractions import Fraction
 from typing import NamedTuple
 
-from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
+from mfertool.base.findings import PAST_LIMIT, FaultError, Findings, Rule
 from mfertool.base.limits import MAX_EMPTY_CHANNELS
 from mfertool.base.numbers import ZERO
 from mfertool.codec import carry
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer import checks, rules
-from mfertool.formats.mfer.annotations import native_annotation, with_text
+from mfertool.formats.mfer.annotations import is_of_whole_frame, native_annotation, with_text
 from mfertool.formats.mfer.definitions import Definitions, Layout, Shape
 from mfertool.formats.mfer.elements import Element
 from mfertool.formats.mfer.frames import Geometry, Pointers, gaps_of_repeats, measure_frame
 from mfertool.formats.mfer.pending import Pending, PendingAnnotations
+from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.run import Run
+from mfertool.formats.mfer.tags import Tag, tag_clause, tag_name
 from mfertool.formats.mfer.values import Order
 from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import TableBuilder
@@ -32,13 +34,20 @@ class Pointer(NamedTuple):
 
 
 class Sequencer:
-    def __init__(self, file: SourceFile, definitions: Definitions, findings: Findings) -> None:
+    def __init__(
+        self, file: SourceFile, definitions: Definitions, findings: Findings, *, salvage: bool
+    ) -> None:
         self._file, self._definitions, self._findings = file, definitions, findings
+        self._salvage = salvage
         self.runs: list[Run] = []
         self.pending = PendingAnnotations()
         self.annotations = TableBuilder()
         # For each annotation, its offset and the serial number of the stretch that it came with.
         self.offsets, self.owners = array("q"), array("i")
+        # By row: the start and span of the frame that a measurement holds for.
+        self.framed: dict[int, tuple[Fraction, Fraction]] = {}
+        self.numbered_parts = False
+        self._part, self._beat_names = 0, set[str]()
         self.pointer: Pointer | None = None
         self.exact_start: Fraction | None = None
         self.ours = False  # written by mfertool, so that its readings are certain
@@ -53,12 +62,26 @@ class Sequencer:
         self._reported: set[str] = set()
         self._empty_channels = 0
         self._settled = False
+        self._frame = ZERO, ZERO  # the start and span of the last one
         self._last_end = self._last_stride = self._streak = 0
 
     def move_origin(self, origin: Fraction) -> None:
         """A new start time: later pointers count from it, and the next frame begins at it."""
         self.before_change()
         self._origin = self._cursors[False] = self._cursors[True] = origin
+
+    def begin_part(self, number: int) -> None:
+        """Our own note says so, where the frames alone would be sorted otherwise."""
+        self.move_origin(self._origin)
+        self.numbered_parts, self._part, self._run, self._layout = True, number, None, None
+        self._open.clear()
+
+    def _report_once(
+        self, rule: Rule, offset: int, message: str, clause: str | None = None
+    ) -> None:
+        if message not in self._reported:
+            self._reported.add(message)
+            self._findings.add(rule, offset, message, clause=clause)
 
     def before_change(self) -> None:
         """Annotations between a frame and the first change of timing belong to that frame."""
@@ -70,15 +93,18 @@ class Sequencer:
         size = min(element.length or 0, self._file.size - element.start)
         layout, geometry, run = self._measure(element, size)
         if size == element.length and not (geometry.regular and size == geometry.expected_size):
-            for rule, message in checks.check_frame(layout, geometry, size):
-                self._findings.add(rule, element.offset, message)
+            geometry = self._irregular(layout, geometry, element.offset, size)
         beat = layout.shape.waveform_class == BEAT_CLASS
+        if beat and size and not (self.numbered_parts or self._definitions.legacy):
+            self._next_beat(layout)
+            run = None
         start = self._cursors[beat]
         if self.pointer is not None:
             start = self._origin + self.pointer.value * layout.root_interval
         if self.exact_start is not None and abs(self.exact_start - start) <= layout.root_interval:
             start = self.exact_start
         end = self._cursors[beat] = start + geometry.span
+        self._frame = start, geometry.span
         self.frames += 1
         if not keep or not any(geometry.lengths):
             self._streak, self._run = 0, run
@@ -97,6 +123,11 @@ class Sequencer:
                 start,
                 end,
                 self.runs[-1].last_serial + 1 if self.runs else 0,
+                self._part if beat or self.numbered_parts else 0,
+                kind.text
+                if (kind := self._definitions.root.get(Tag.WFM))
+                and kind.code == layout.shape.waveform_class
+                else "",
             )
             run.extents.add(element.start, min(size, geometry.expected_size))
             self.runs.append(run)
@@ -106,15 +137,39 @@ class Sequencer:
             self.resolve_annotations()
         self._settled = True
 
+    def _irregular(self, layout: Layout, geometry: Geometry, offset: int, size: int) -> Geometry:
+        for rule, message in checks.check_frame(layout, geometry, size):
+            self._findings.add(rule, offset, message)
+        if size - geometry.expected_size < min(block.dtype.itemsize for block in layout.blocks):
+            return geometry
+        if self._salvage and len(set(layout.sequences)) == 1:
+            unstated = layout._replace(sequences=(None,) * len(layout.blocks), root_sequences=None)
+            self._layout = self._run = None
+            return measure_frame(unstated, size)
+        self._findings.samples_lost = True
+        return geometry
+
+    def _next_beat(self, layout: Layout) -> None:
+        """A representative beat never continues a lead of another."""
+        names = {template.name for template in layout.templates}
+        if names & self._beat_names:
+            self._part, self._cursors[True] = self._part + 1, self._origin
+            self._beat_names.clear()
+        self._beat_names |= names
+
     def _measure(self, element: Element, size: int) -> tuple[Layout, Geometry, Run | None]:
         """The frame's layout and geometry, and the run that it might continue."""
         layout, run = self._definitions.layout(), self._run
         if layout is not self._layout:
             run = self._open.get(layout.shape)
             for rule, message in checks.check_layout(layout) if run is None else ():
-                if message not in self._reported:
-                    self._reported.add(message)
-                    self._findings.add(rule, element.offset, message)
+                self._report_once(rule, element.offset, message)
+            for (tag, channel), reading in self._definitions.doubts.items():
+                message = f"{tag_name(tag)} of {layout.templates[channel].label} {reading}"
+                self._report_once(reading.rule, element.offset, message)
+            if size and layout.root_sequences == 0 and None in layout.sequences:
+                message = "MWF_SEQ is 0, and is taken as not stated; expected 1 or more"
+                self._report_once(rules.VALUE_RANGE, element.offset, message, tag_clause(Tag.SEQ))
         if layout is not self._layout or size != self._size or self.geometry is None:
             self._layout, self._size, self.geometry = layout, size, measure_frame(layout, size)
         elif not size:  # one more frame with no data costs nothing
@@ -161,16 +216,17 @@ class Sequencer:
             run.extend(gaps, self._layout.root_interval if self._layout else ZERO, first, stride)
             run.extents.add(element.start + stride, geometry.expected_size, stride, len(gaps))
             self._cursors[run.layout.shape.waveform_class == BEAT_CLASS] = run.end
+            self._frame = run.end - geometry.span, geometry.span
             self.frames += len(gaps)
             self._last_end += len(gaps) * stride
         return self._last_end
 
-    def resolve_annotations(self) -> None:
+    def resolve_annotations(self, *, at_end: bool = False) -> None:
         """Time the waiting annotations by the definitions now in force."""
         run = self._run or (self.runs[-1] if self.runs else None)
-        if run is None:
+        if run is None and not at_end:
             return
-        owner, origin = run.last_serial, self._origin
+        owner, origin = run.last_serial if run else 0, self._origin
         repeats: dict[int, tuple[int, int, int, int]] = {}
         for (offset, start, kind), raw in carry.rejoin(self.pending.take()):
             self.offsets.append(offset)
@@ -182,7 +238,9 @@ class Sequencer:
             item = self.pending.kinds[kind]
             if item.value.start is not None:
                 item = item._replace(value=item.value._replace(start=start))
-            interval = self._definitions.interval(item.channel)
+            if is_of_whole_frame(item.tag, item.value) and not self.ours:
+                self.framed[len(self.offsets) - 1] = self._frame
+            interval = self._definitions.interval(None if item.tag == Tag.NTE else item.channel)
             pattern = self.annotations.add(
                 with_text(self._native(item, interval, run, offset), raw)
             )
@@ -190,19 +248,23 @@ class Sequencer:
                 (top, bottom), (above, below) = (t.as_integer_ratio() for t in (interval, origin))
                 repeats[kind] = (top * below, above * bottom, bottom * below, pattern)
 
-    def _native(self, item: Pending, interval: Fraction, run: Run, offset: int) -> Annotation:
-        templates = run.layout.templates
+    def _native(
+        self, item: Pending, interval: Fraction, run: Run | None, offset: int
+    ) -> Annotation:
+        templates = run.layout.templates if run else ()
         known = item.channel is not None and item.channel < len(templates)
         name = templates[item.channel or 0].name if known else None
-        native = native_annotation(item.tag, item.value, interval, name, item.group)
+        native = native_annotation(
+            item.tag, item.value, interval, name, item.group, legacy=self._definitions.legacy
+        )
         if native.time is None:
             return native
-        if self.frames > 1 or run.start or interval != self._definitions.interval(None):
-            self._unconfirmed_time(offset)
+        if item.tag == Tag.NTE:  # its pointer counts within the frame
+            return native.at(native.time + self._frame[0])
+        doubtful = (
+            self.frames > 1 or (run and run.start) or interval != self._definitions.interval(None)
+        )
+        if doubtful and not self.ours:
+            reading = Unconfirmed.TIMES
+            self._report_once(reading.rule, offset, f"this time {reading}", "ISO 22077-1, B.3.1 c")
         return native.at(native.time + self._origin)
-
-    def _unconfirmed_time(self, offset: int) -> None:
-        message = f"this time {rules.Unconfirmed.TIMES}"
-        if not self.ours and message not in self._reported:
-            self._reported.add(message)
-            self._findings.add(rules.UNCONFIRMED, offset, message, clause="ISO 22077-1, B.3.1 c")

@@ -14,7 +14,7 @@ from mfertool.base.text import cut_utf8
 from mfertool.codec import carry
 from mfertool.codec.fitting import Fitted, MisfitError, Room, Scaling, apply_scaling
 from mfertool.codec.survey import Survey
-from mfertool.codec.writing import WriteJob, WrittenSignal
+from mfertool.codec.writing import CALIBRATION_TOLERANCE, WriteJob, WrittenSignal
 from mfertool.formats.mfer.annotations import MAX_TEXT_BYTES
 from mfertool.formats.mfer.channels import ChannelSpec, channel_template, rate_of
 from mfertool.formats.mfer.tags import DATA_TYPES, HERTZ, METRES, SECONDS, STATUS_TYPE
@@ -26,6 +26,7 @@ from mfertool.model.units import BASE_UNITS, base_unit, split_unit
 
 _TYPE_CODES = {np.dtype(code): n for n, (code, _) in reversed(list(enumerate(DATA_TYPES)))}
 _MAX_LABEL_BYTES, _MAX_FILTERS = 32, 16
+_ELECTRODE_CODES = {name: code for code, name in leads.ELECTRODES.items()}
 
 
 class StoredChannel(NamedTuple):
@@ -100,11 +101,16 @@ def _negated(channel: Channel) -> Channel:
     )
 
 
-def _lead(channel: Channel, device: str) -> Coded:
+def _lead(channel: Channel, own_class: int, device: str) -> Coded:
     code = 0 if channel.lead in leads.FORBIDDEN_LEADS else channel.lead or 0
     text = channel.label
-    if code in leads.ECG_LEADS:
-        text = channel.description or ("" if text == channel.name else text)
+    if own_class in leads.NON_ECG_CLASSES and (not code or code in leads.ECG_LEADS):
+        sites = _ELECTRODE_CODES if own_class in leads.EEG_CLASSES else {}
+        site = channel.description or text
+        code = sites.get(site) or leads.code_in(site)
+        text = "" if code and site == text else text
+    elif code in leads.ECG_LEADS:
+        text = channel.description  # BioSig names a lead only by a bare code
     elif code and text == leads.lead_label(code, device):
         text = ""
     text = cut_utf8(text, _MAX_LABEL_BYTES).rstrip("\0 ")
@@ -136,7 +142,7 @@ def _spec(stored: Channel, dtype: DType, frame_class: int, device: str) -> Chann
         data_type=STATUS_TYPE if bits else _TYPE_CODES[dtype],
         interval=interval_for(stored.rate, stored.per_metre),
         resolution=resolution,
-        lead=_lead(stored, device),
+        lead=_lead(stored, own_class, device),
         offset=_sample_value(offset, dtype) if offset else None,
         null=None if stored.missing is None else _sample_value(stored.missing, dtype),
         skew=stored.skew_ns,
@@ -150,13 +156,30 @@ def _spec(stored: Channel, dtype: DType, frame_class: int, device: str) -> Chann
 def store_channel(
     channel: Channel, index: int, found: Survey | None, frame_class: int, device: str, job: WriteJob
 ) -> StoredChannel:
-    stored = replace(_as_stored(channel, found), label=channel.bare_label)
-    spec = _spec(stored.template(), stored.samples.dtype, frame_class, device)
-    native = channel_template(spec, index, frame_class, device)
+    def defined(stored: Channel) -> tuple[Channel, ChannelSpec, Channel]:
+        stored = replace(stored, label=channel.bare_label)
+        spec = _spec(stored.template(), stored.samples.dtype, frame_class, device)
+        return stored, spec, channel_template(spec, index, frame_class, device)
+
+    stored, spec, native = defined(_as_stored(channel, found))
+    error = ZERO if spec.resolution is None else _calibration_error(stored, native, found)
+    if error > CALIBRATION_TOLERANCE and not channel.status:
+        if found is None:
+            raise MisfitError
+        if aligned := _aligned(channel, native.in_unit(channel.unit).step, found):
+            stored, spec, native = defined(aligned[0])
+            spec, error = spec._replace(offset=None), aligned[1]
+            native = channel_template(spec, index, frame_class, device)
+        else:
+            physical = Mapped(channel.rescaled, np.float64, channel.samples)
+            stored, spec, native = defined(
+                replace(channel, samples=physical, step=ONE, baseline=ZERO, missing=None)
+            )
+            error = ZERO
     job.check_rate(channel, native.rate, "MFER")
     slack = 0.0
     if spec.resolution is not None:
-        slack = job.check_calibration(stored, _calibration_error(stored, native, found), "MFER")
+        slack = job.check_calibration(stored, error, "MFER")
     elif base_unit(channel.unit) or not channel.status:
         unit = f"the unit {channel.unit!r}" if base_unit(channel.unit) else "a channel with no unit"
         job.note(f"MFER has no code for {unit}; its scale is kept as text, for mfertool alone")
@@ -178,3 +201,22 @@ def _calibration_error(stored: Channel, native: Channel, found: Survey | None) -
     else:
         reach = Fraction(2**16)
     return abs(stated.baseline - stored.baseline) + abs(stated.step / stored.step - 1) * reach
+
+
+def _aligned(channel: Channel, stated: Fraction, found: Survey) -> tuple[Channel, Fraction] | None:
+    """Integers shifted so that the stated step gives their true values, and the error in steps.
+
+    Far from zero, the rounding of a step adds up to more than a step.
+    """
+    ratio, sign = channel.step / stated, ONE if channel.step > 0 else -ONE
+    middle = Fraction(round((found.low + found.high) / 2))
+    scaling = Scaling(middle - sign * round((middle - channel.baseline) * ratio), sign)
+    room = _room(np.dtype("i4"), channel.missing if found.missing else None)
+    ends = [((end - scaling.origin) / sign, end) for end in (found.low, found.high)]
+    error = max(abs(new - (old - channel.baseline) * ratio) for new, old in ends)
+    fits = not channel.floating and all(room.low <= new <= room.high for new, _ in ends)
+    return (
+        (apply_scaling(channel, room, scaling), error)
+        if fits and error <= CALIBRATION_TOLERANCE
+        else None
+    )

@@ -1,19 +1,18 @@
 """Write a recording as MFER that simple readers can follow."""
 
 import datetime as dt
-import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from mfertool.base.errors import RefusedError
 from mfertool.base.limits import CHUNK_SAMPLES
-from mfertool.base.numbers import ZERO, common_measure, divisors, magnitude, nearest
+from mfertool.base.numbers import ZERO, nearest, short_text
 from mfertool.base.ratios import Ratios
-from mfertool.base.text import cut_utf8
+from mfertool.base.text import counted, cut_utf8
 from mfertool.codec import carry
 from mfertool.codec.interleave import chunk_ranges, interleave, interleaved_bytes, sequence_size
 from mfertool.codec.pipeline import pipe
@@ -31,6 +30,12 @@ from mfertool.formats.mfer.checks import is_sound
 from mfertool.formats.mfer.elements import element_bytes, element_header
 from mfertool.formats.mfer.parser import OUR_PREAMBLE_END
 from mfertool.formats.mfer.patients import patient_values, read_patient
+from mfertool.formats.mfer.planning import (
+    frames_of,
+    parts_are_evident,
+    root_interval,
+    sequence_count,
+)
 from mfertool.formats.mfer.storing import StoredChannel, interval_for, store_channel
 from mfertool.formats.mfer.tags import TAGS, Tag, tag_name
 from mfertool.formats.mfer.values import Coded, Order, encode_element
@@ -40,9 +45,6 @@ from mfertool.model.recording import Recording, Segment, segments_of
 from mfertool.model.samples import Array
 from mfertool.model.track import build_tracks
 
-MAX_FRAME_BYTES = 2**32 - 1
-# Up to here each channel is one block, as in a resting ECG from a device.
-_ONE_SEQUENCE_SAMPLES = 1 << 20
 # These speak of the source's own bytes, so they would be false in any other file.
 _STALE_TAGS = (Tag.SIG, Tag.MAP)
 
@@ -52,45 +54,29 @@ def write(recording: Recording, name: str, job: WriteJob, output: Output) -> Non
         _Writer(recording, job, file).write()
 
 
-def _root_interval(recording: Recording) -> Fraction:
-    """The unit of pointers and event times: the sampling interval, unless that is too coarse."""
-    sampling = {1 / max(channel.rate for channel in recording.blocks[0].channels)}
-    starts, table = {block.start for block in recording.blocks}, recording.annotation_table
-    for block in recording.blocks:
-        if runs := block.channels[0].runs:
-            steps = (np.gcd.reduce(runs.offsets), runs.offsets[-1])
-            starts |= {block.start + int(step) * runs.grain for step in steps}
-    stated = [pattern.duration for pattern in table.patterns if pattern.duration]
-    latest = max(map(abs, chain(starts, stated, [table.times.largest()])))
-    times = {common_measure([*stated, table.times.measure()])}
-    for wanted in (sampling | starts | times, sampling | starts, starts | times, starts):
-        measure = common_measure(wanted)
-        for tick in (measure, Fraction(1, measure.denominator)) if measure else ():
-            usable = latest / tick <= MAX_TICKS and Fraction(1, 10**9) <= tick <= 10**9
-            if usable and rate_of(interval_for(1 / tick)) == 1 / tick:
-                return tick
-    power = magnitude(latest / MAX_TICKS) + 1 if latest else -6
-    return Fraction(10) ** min(max(power, -6), 9)
-
-
 class _Writer:
     def __init__(self, recording: Recording, job: WriteJob, file: BinaryIO) -> None:
         self._recording, self._job, self._file = recording, job, file
         # A private element can only be understood in the byte order it came in.
         little = any(element.little_endian for element in recording.opaque[:1])
         self._order: Order = job.options.byte_order or ("little" if little else "big")
-        self._class = recording.waveform_class
-        if self._class is None:
-            self._class = leads.evident_class(track.name for track in recording.channels)
+        self._parts = (recording, *recording.parts)
+        self._begin(recording)
         self._device = cut_utf8(recording.device, TAGS[Tag.MAN].lengths[-1]).rstrip("\0 ")
-        self._tick = _root_interval(recording)
-        self._cursor = ZERO
+        self._cursor: Fraction | None = ZERO  # where every reader puts a frame with no pointer
         job.unreadable_because = "neither wfdb nor pyedflib reads MFER"
         self._definitions: bytes | None = None
         self._root_filters: tuple[str, ...] = ()
         self._unicode = False
-        self._total = sum(track.sample_count for track in recording.channels)
+        self._total = sum(track.sample_count for part in self._parts for track in part.channels)
         self._done = 0.0
+
+    def _begin(self, part: Recording) -> None:
+        self._recording, self._tick, self._annotated = part, root_interval(part), False
+        self._class = part.waveform_class
+        if self._class is None:
+            self._class = leads.evident_class(track.name for track in part.channels)
+        self._title = cut_utf8(part.title, 32).rstrip("\0 ")
 
     def _element(self, tag: int, value: Any) -> bytes:
         text = value if isinstance(value, str) else getattr(value, "text", "")
@@ -106,12 +92,20 @@ class _Writer:
         charset_at = self._file.tell()
         self._file.write(self._element(Tag.TXC, charsets.ASCII_NAME))
         self._file.write(b"".join(self._header()))
-        for block in self._recording.blocks:
-            if self._pointers(block) is None:
-                for segment in segments_of(block):
-                    self._segment(segment)
-            else:
-                self._gapped(block)
+        evident = parts_are_evident(self._parts)
+        for number, part in enumerate(self._parts):
+            if not evident:
+                self._file.writelines(self._notes(carry.attach("", {"part": number + 1})))
+            if number:
+                self._begin(part)
+                self._cursor, self._definitions = None, b""
+                self._file.write(self._element(Tag.WFM, Coded(self._class or 0, self._title)))
+            for block in part.blocks:
+                if self._pointers(block) is None:
+                    for segment in segments_of(block):
+                        self._segment(segment)
+                else:
+                    self._gapped(block)
         self._file.write(bytes([Tag.END, 0]))
         if self._unicode:  # known only now; the name is padded to take the same room
             self._file.seek(charset_at)
@@ -121,15 +115,18 @@ class _Writer:
     def _header(self) -> Iterator[bytes]:
         recording = self._recording
         start = recording.start if isinstance(recording.start, dt.datetime) else None
-        title = cut_utf8(recording.title, 32).rstrip("\0 ")
         if self._device:
             yield self._element(Tag.MAN, self._device)
-        yield self._element(Tag.WFM, Coded(self._class or 0, title))
+        yield self._element(Tag.WFM, Coded(self._class or 0, self._title))
         if start:
             yield self._element(Tag.TIM, (*start.timetuple()[:6], *divmod(start.microsecond, 1000)))
         patient = patient_values(recording.patient)
         yield from (self._element(tag, value) for tag, value in patient.items())
         self._job.keep_patient(recording.patient, read_patient(patient), "MFER")
+
+    def _metadata(self) -> Iterator[bytes]:
+        recording, first = self._recording, self._parts[0].start
+        start = first if isinstance(first, dt.datetime) else None
         names = tuple(track.name for track in recording.channels)
         natural = (
             tuple(track.name for track in build_tracks(recording.blocks))
@@ -137,7 +134,9 @@ class _Writer:
             else names
         )
         wanted = recording.changed(order=() if natural == names else names)
-        native = Recording((), start, device=self._device, waveform_class=self._class, title=title)
+        native = Recording(
+            (), start, device=self._device, waveform_class=self._class, title=self._title
+        )
         for text in carry.metadata_texts(carry.recording_fields(wanted, native)):
             yield from self._notes(text)
 
@@ -155,31 +154,39 @@ class _Writer:
         ]
 
     def _segment(self, segment: Segment) -> None:
-        for elapsed, parts in _frames(self._stored(segment.channels)):
+        for elapsed, parts in frames_of(self._stored(segment.channels)):
             channels = [part.signal.stored for part in parts]
             specs, sequences, span = self._define(parts, channels)
             self._pointer(segment.start + elapsed)
             self._data(specs, channels, sequences)
-            self._cursor = segment.start + elapsed + span
+            self._cursor = None if span is None else segment.start + elapsed + span
 
     def _define(
         self, parts: list[StoredChannel], channels: list[Channel]
-    ) -> tuple[list[ChannelSpec], int, Fraction]:
-        """Define a frame of these samples. Returns the definitions, its sequences and its span."""
-        sequences, first = _sequence_count(channels), self._definitions is None
+    ) -> tuple[list[ChannelSpec], int, Fraction | None]:
+        """Define a frame of these samples. Returns the definitions, its sequences and its span.
+
+        The span is None unless the root states it, since only the root places the next frame.
+        """
+        sequences = sequence_count(channels)
         specs = [
             part.spec._replace(order=self._order, block_samples=channel.length // sequences)
             for part, channel in zip(parts, channels, strict=True)
         ]
-        definitions, root_span = self._frame_definitions(specs, sequences)
+        span = max(channel.duration for channel in channels)
+        ticks = span / sequences / self._tick
+        root_block = int(ticks) if ticks.denominator == 1 and ticks <= MAX_TICKS else None
+        definitions = self._frame_definitions(specs, sequences, root_block)
         if definitions != self._definitions:
             self._file.write(definitions)
             self._definitions = definitions
-        if first:
+        if not self._annotated:
+            self._annotated = True
+            self._file.writelines(self._metadata())
             sources = [part.signal.source for part in parts]
             self._annotations(sources, specs)
             self._opaque(sources)
-        return specs, sequences, max(root_span, *(channel.duration for channel in channels))
+        return specs, sequences, span if root_block else None
 
     def _pointers(self, block: Segment) -> Array | None:
         """The pointer of each run of a block with gaps, if all can be written in bulk."""
@@ -217,16 +224,17 @@ class _Writer:
                 self._file.write(np.hstack((heads, rows)).data)
                 self._done += len(chunk) * sum(each.samples for each in blocks) / self._total
                 self._job.progress("Writing", self._done)
-            self._cursor = int(pointers[last - 1]) * self._tick + span
+            self._cursor = None if span is None else int(pointers[last - 1]) * self._tick + span
 
-    def _frame_definitions(self, specs: list[ChannelSpec], count: int) -> tuple[bytes, Fraction]:
-        """All that a frame needs, with nothing left to a default, and the root's span."""
+    def _frame_definitions(
+        self, specs: list[ChannelSpec], count: int, root_block: int | None
+    ) -> bytes:
+        """All that a frame needs, with nothing left to a default."""
         lead = max(specs, key=lambda spec: rate_of(spec.interval))
         sampled_at_root = 1 / rate_of(lead.interval) == self._tick
         interval = lead.interval if sampled_at_root else interval_for(1 / self._tick)
         # A root that spans more than the channels would push the next frame away.
-        coarse = self._tick * rate_of(lead.interval) > 1
-        block, root_count = (1, 1) if coarse else (lead.block_samples, count)
+        block, root_count = (root_block, count) if root_block else (1, 1)
         resolutions = [spec.resolution for spec in specs]
         root: list[tuple[int, Any]] = [(Tag.DTP, lead.data_type), (Tag.IVL, interval)]
         if None not in resolutions:
@@ -247,18 +255,18 @@ class _Writer:
                 (Tag.LDN, spec.lead),
                 (Tag.DTP, spec.data_type),
                 (Tag.BLK, spec.block_samples),
-                (Tag.SEQ, count if coarse else None),
+                (Tag.SEQ, None if root_block else count),
                 (Tag.IVL, spec.interval),
+                (Tag.NUL, spec.null),  # after the resolution, BioSig takes it for one
                 (Tag.SEN, spec.resolution),
                 (Tag.OFF, spec.offset),
-                (Tag.NUL, spec.null),
                 (Tag.SKW, spec.skew or None),
                 *((Tag.FLT, text) for text in spec.filters if not shared),
             ]
             body = [self._element(tag, value) for tag, value in own if value is not None]
             body += self._notes(spec.carried) if spec.carried else ()
             data.append(element_bytes(Tag.ATT, b"".join(body), index))
-        return b"".join(data), block * root_count * self._tick
+        return b"".join(data)
 
     def _annotations(self, channels: Sequence[Channel], specs: Sequence[ChannelSpec]) -> None:
         scopes = {
@@ -266,7 +274,16 @@ class _Writer:
             for n, c in reversed(list(enumerate(channels)))
         }
         encoder = AnnotationEncoder(self._tick, scopes, self._order, self._element)
-        self._file.writelines(encoder.elements(self._recording.annotation_table))
+        table = self._recording.annotation_table
+        self._file.writelines(encoder.elements(table))
+        ticks = table.timed().times.scaled(1 / self._tick)
+        if len(between := ticks[~ticks.whole()].floats()):
+            error = np.abs(between - np.rint(between)).max() * float(self._tick)
+            self._job.note(
+                f"MFER counts in steps of {short_text(self._tick)} s here, so other programs read "
+                f"{counted(len(between), 'annotation')} up to {error:.3g} s off; the exact times "
+                f"are kept as text"
+            )
 
     def _opaque(self, channels: Sequence[Channel]) -> None:
         names, identified = [channel.name for channel in channels], False
@@ -313,34 +330,3 @@ class _Writer:
                 yield data.data
 
         pipe(chunks(), self._file.write)
-
-
-def _frames(stored: list[StoredChannel]) -> Iterator[tuple[Fraction, list[StoredChannel]]]:
-    """A segment as one frame, or as several if a length would overflow, each with its start."""
-    channels = [part.signal.stored for part in stored]
-    if sum(c.length * c.samples.dtype.itemsize for c in channels) <= MAX_FRAME_BYTES:
-        yield ZERO, stored
-        return
-    grain = 1 / common_measure(channel.rate for channel in channels)
-    grains = int(MAX_FRAME_BYTES / sum(c.rate * grain * c.samples.dtype.itemsize for c in channels))
-    if not grains:
-        raise RefusedError("the channels' rates have no common multiple that fits in a frame.")
-    per_second = max(1, int(1 / grain))
-    span = (grains - grains % per_second if grains > per_second else grains) * grain
-    for number in range(math.ceil(max(channel.duration for channel in channels) / span)):
-        parts = []
-        for part, channel in zip(stored, channels, strict=True):
-            first, last = (int(n * span * channel.rate) for n in (number, number + 1))
-            if first < channel.length:
-                window = channel.window(first, min(last, channel.length))
-                parts.append(part._replace(signal=part.signal._replace(stored=window)))
-        yield number * span, parts
-
-
-def _sequence_count(channels: Sequence[Channel]) -> int:
-    """Long recordings get blocks of about a second, so that they can be read as a stream."""
-    if sum(channel.length for channel in channels) <= _ONE_SEQUENCE_SAMPLES:
-        return 1
-    most = math.gcd(*(channel.length for channel in channels))
-    per_second = most / max(channel.duration for channel in channels)
-    return most // divisors(most, min(max(1, int(per_second)), 1 << 14))[-1]

@@ -3,7 +3,7 @@
 Others use `FORMAT`, and `in_memory` for the wfdb package's own objects.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from mfertool.base.findings import rules_in
@@ -29,18 +29,20 @@ def _load() -> Codec:
         companions=files.companion_names,
         regions=regions.regions,
         claims=reader.claims,
+        read_annotations=reader.read_lone_annotations,
     )
 
 
 class InMemory(NamedTuple):
     record_fields: Callable[[Recording, str], dict[str, Any]]
-    read_record: Callable[[Any], Recording]
+    annotation_bytes: Callable[[Recording], dict[str, bytes]]
+    read_record: Callable[[Any, Sequence[Any]], Recording]
 
 
 def in_memory() -> InMemory:
     from mfertool.formats.wfdb import objects
 
-    return InMemory(objects.record_fields, objects.read_record)
+    return InMemory(objects.record_fields, objects.annotation_bytes, objects.read_record)
 
 
 FORMAT = Format(
@@ -57,10 +59,13 @@ FORMAT = Format(
     has_members=True,
     implied_suffix=".hea",
     names=NameRule(
-        "A-Za-z0-9_-", 50, "A WFDB record name takes 1 to 50 ASCII letters, digits, _ and -"
+        "A-Za-z0-9_-",
+        lines.LONGEST_NAME,
+        "A WFDB record name takes 1 to 50 ASCII letters, digits, _ and -",
     ),
     further_files=r"layout|(seg|sig)\d+",
     further_suffixes=(".dat", ".atr"),
     reads_along=may_be_annotations,
     judge="wfdb",
+    events_alone=True,
 )

@@ -61,9 +61,9 @@ def _words(file: SourceFile) -> Iterator[int]:
 def read_entries(file: SourceFile) -> Iterator[Entry]:
     """Every entry, definitions included. Raises FaultError after the last sound one."""
     words = enumerate(_words(file))
-    tick = signal = number = at = 0
+    tick = signal = number = at = code = 0
     entry: Entry | None = None
-    problem = "the file is truncated; expected the end mark 00 00"
+    rule, problem = rules.BAD_ANNOTATIONS, "the file is truncated; expected the end mark 00 00"
     try:
         for at, word in words:
             code, low = word >> 10, word & 1023
@@ -93,11 +93,15 @@ def read_entries(file: SourceFile) -> Iterator[Entry]:
             else:
                 text = [next(words)[1] for _ in range((low + 1) // 2)]
                 entry.aux = struct.pack(f"<{len(text)}H", *text)[:low].rstrip(b"\0")
+        else:
+            if file.size % 2 == 0 and code != _SKIP:
+                rule, at = rules.NO_END_MARK, file.size // 2
+                problem = "the end mark 00 00 is missing, so annotations may have been cut off"
     except StopIteration:
         entry = None
     if entry is not None:
         yield entry
-    raise FaultError(rules.BAD_ANNOTATIONS, 2 * at, problem, file.path.name)
+    raise FaultError(rule, 2 * at, problem, file.path.name)
 
 
 def take_definitions(entries: Iterable[Entry], found: Definitions) -> Iterator[Entry]:

@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mfertool.base.findings import FaultError, Findings
-from mfertool.base.numbers import common_measure, significant_text, unrounded
+from mfertool.base.numbers import common_measure, exact, short_text, significant_text, unrounded
 from mfertool.base.ratios import Ratios, rows_of
 from mfertool.base.text import cut_utf8, decode_undeclared, guess_message
 from mfertool.codec import carry
@@ -27,6 +28,7 @@ from mfertool.formats.wfdb.annotation_file import (
     read_entries,
     take_definitions,
 )
+from mfertool.formats.wfdb.beats import lesser_points, lesser_symbol
 from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import AnnotationTable, TableBuilder
 from mfertool.model.events import WFDB_LABELS, nearest_symbol
@@ -49,7 +51,7 @@ class _Dialect:
         resolution: Fraction,
         signals: Sequence[str],
     ) -> None:
-        self.annotator = "" if annotator == DEFAULT_ANNOTATOR else annotator
+        self.annotator = "" if annotator.lower() == DEFAULT_ANNOTATOR else annotator
         self.resolution = resolution
         self.symbols = {code: f"[{code}]" for code in range(1, LAST_CODE + 1)}
         self.symbols |= {code: symbol for code, (symbol, _) in (WFDB_LABELS | labels).items()}
@@ -128,11 +130,35 @@ def read_annotations(
     return table, [CustomLabel(dialect.annotator, code, *own[code]) for code in own]
 
 
+def table_of(found: Any, frame_rate: Fraction, signals: Sequence[str]) -> AnnotationTable:
+    """The annotations of a `wfdb.Annotation`."""
+    count = len(found.sample)
+
+    def column(name: str, default: object) -> Any:
+        values = getattr(found, name, None)
+        return [default] * count if values is None else values
+
+    known = {symbol: code for code, (symbol, _) in WFDB_LABELS.items()}
+    own = [symbol for symbol in dict.fromkeys(column("symbol", '"')) if symbol not in known]
+    labels = {LAST_CODE + 1 + n: (str(symbol), "") for n, symbol in enumerate(own)}
+    labels |= {code: _FIRST_NOTE for code, (s, _) in labels.items() if s == _FIRST_NOTE[0]}
+    known |= {symbol: code for code, (symbol, _) in labels.items()}
+    rate = exact(float(found.fs)) if found.fs else frame_rate
+    numbers = (map(int, column(name, 0)) for name in ("subtype", "chan", "num"))
+    entries = map(
+        Entry, map(int, found.sample), map(known.__getitem__, column("symbol", '"')), *numbers
+    )
+    texts = ((text or "").rstrip("\0") for text in column("aux_note", ""))
+    dialect = _Dialect(found.extension or DEFAULT_ANNOTATOR, labels, rate, signals)
+    return dialect.table(carry.rejoin(zip(entries, texts, strict=True)))
+
+
 def annotation_files(
     table: AnnotationTable,
     custom: Sequence[CustomLabel],
     frame_rate: Fraction,
     signals: Sequence[str],
+    note: Callable[[str], None],
 ) -> Iterator[tuple[str, Iterator[bytes]]]:
     """The extension and the bytes of each file that the timed annotations need."""
     table, extensions = table.timed(), {DEFAULT_ANNOTATOR: DEFAULT_ANNOTATOR}
@@ -153,7 +179,13 @@ def annotation_files(
             if (label.annotator or DEFAULT_ANNOTATOR) == extension
             and re.fullmatch(r"[!-~]{1,20}", label.symbol)
         }
-        yield extension, _encode(extension, members, labels, frame_rate, signals)
+        resolution = _resolution(members.times, frame_rate)
+        if signals and resolution != frame_rate:
+            note(
+                f"the times in .{extension} count ticks of 1/{short_text(resolution)} s, not "
+                "samples; with wfdb for Python, divide by the annotation's own fs"
+            )
+        yield extension, _encode(extension, members, labels, resolution, signals)
 
 
 def _resolution(times: Ratios, frame_rate: Fraction) -> Fraction:
@@ -168,11 +200,10 @@ def _encode(
     extension: str,
     table: AnnotationTable,
     labels: dict[int, tuple[str, str]],
-    frame_rate: Fraction,
+    resolution: Fraction,
     signals: Sequence[str],
 ) -> Iterator[bytes]:
     table = table.in_order()
-    resolution = _resolution(table.times, frame_rate)
     scaled = table.times.scaled(resolution)
     ticks = scaled.nearest().clip(-_MAX_TICK, _MAX_TICK).astype(np.int64)
     on_tick = scaled.whole() & (np.abs(ticks) < _MAX_TICK)
@@ -185,9 +216,10 @@ def _encode(
     codes |= {symbol: code for code, (symbol, _) in labels.items()}
     numbers = {name: number for number, name in dialect.names.items() if number < 256}
 
-    def entries_of(annotation: Annotation, tick: int) -> list[Entry]:
+    def entries_of(annotation: Annotation, tick: int, lesser: bool) -> list[Entry]:
         note = dialect.first_note if tick == 0 and dialect.first_note else NOTE
         symbol = annotation.symbol or nearest_symbol(annotation.kind, annotation.code)
+        symbol = lesser_symbol(annotation) if lesser else symbol
         signal = numbers.get(annotation.channel or "", annotation.signal & 255)
         subtype, number = (
             n if -128 <= n < 128 else 0 for n in (annotation.subtype, annotation.number)
@@ -199,19 +231,20 @@ def _encode(
         return [entry, *(Entry(tick, note, 0, signal, number, piece.encode()) for piece in rest)]
 
     def entries() -> Iterator[tuple[int, Entry]]:
-        known: dict[int, list[Entry]] = {}
+        known: dict[tuple[int, bool], list[Entry]] = {}
         columns = (
             table.times.tops,
             table.times.bottoms,
             table.which,
             ticks,
             on_tick & (ticks != 0),
+            lesser_points(table),
         )
-        for top, bottom, pattern, tick, usual in rows_of(*columns):
-            if not usual or (found := known.get(pattern)) is None:
-                found = entries_of(table.annotation(top, bottom, pattern), tick)
+        for top, bottom, pattern, tick, usual, lesser in rows_of(*columns):
+            if not usual or (found := known.get((pattern, lesser))) is None:
+                found = entries_of(table.annotation(top, bottom, pattern), tick, lesser)
                 if usual:
-                    known[pattern] = found
+                    known[pattern, lesser] = found
             for entry in found:
                 yield tick, entry
 

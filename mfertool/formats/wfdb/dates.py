@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from mfertool.base.text import MONTHS
+from mfertool.model.recording import start_at
 
 _TIME = re.compile(
     r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d{1,9}))?(?![\d:])(?: ?([ap])m\b)?",
@@ -14,37 +15,50 @@ _SPECIFIED = re.compile(r"[\d:]+(\.\d+)?( \d{1,2}/\d{1,2}/(\d{4}|0+))?", re.ASCI
 
 
 class Start(NamedTuple):
-    """`remark` says what had to be inferred."""
+    """`remarks` say what had to be inferred, and `problems` what could not be read."""
 
     value: dt.datetime | dt.time | None
     as_specified: bool
-    remark: str = ""
+    remarks: list[str]
+    problems: list[str]
 
 
 def parse_start(text: str) -> Start:
-    """Raises ValueError with the cause and the cure. No date is quoted: dates identify people."""
-    specified = bool(_SPECIFIED.fullmatch(text))
+    """No message quotes a date: dates identify people."""
+    start = Start(None, bool(_SPECIFIED.fullmatch(text)), [], [])
     if re.match(r"\d{1,2}(\.\d{1,9})?( \d+/\d+/\d+)?$", text):
-        text = f"0:{text}"  # seconds alone
-    time, rest = None, text
-    if match := _TIME.search(text):
-        time, rest = _time(match), text[: match.start()].removesuffix("T") + text[match.end() :]
-    rest = rest.strip().removesuffix("Z")
-    if not rest or re.fullmatch("0+/0+/0+", rest):
-        return Start(time, specified)
-    date, remark = _date(rest)
-    return Start(dt.datetime.combine(date, time or dt.time()), specified, remark)
+        text = f"0:0:{text}"  # seconds alone
+    match, date = _TIME.search(text), None
+    rest = text[: match.start()].removesuffix("T") + text[match.end() :] if match else text
+    if (rest := rest.strip().removesuffix("Z")) and not re.fullmatch("0+/0+/0+", rest):
+        try:
+            date, remark = _date(rest)
+            start.remarks.extend(filter(None, [remark]))
+        except ValueError as error:
+            start.problems.append(f"{error}. It is left out")
+    if match:
+        try:
+            return start._replace(value=_start(match, date, start))
+        except ValueError:
+            outcome = "Midnight is taken" if date else "It is left out"
+            start.problems.append(f"the base time does not exist; expected H:M:S. {outcome}")
+    return start._replace(value=start_at(date, 0, 0, 0) if date else None)
 
 
-def _time(match: re.Match[str]) -> dt.time:
+def _start(match: re.Match[str], date: dt.date | None, found: Start) -> dt.datetime | dt.time:
     hour, minute, second, fraction, half = match.groups()
     if half and hour is None:
         hour, minute, second = minute, second, "0"
     hours = int(hour or 0) % 12 + 12 * (half.lower() == "p") if half else int(hour or 0)
-    try:
-        return dt.time(hours, int(minute), int(second), int((fraction or "").ljust(6, "0")[:6]))
-    except ValueError:
-        raise ValueError("the base time does not exist; expected H:M:S within a day") from None
+    microsecond = int((fraction or "").ljust(6, "0")[:6])
+    start = start_at(date, hours, int(minute), int(second), microsecond)
+    if hour is None:
+        found.remarks.append(
+            "the base time has two parts, which were taken as minutes and seconds; expected H:M:S"
+        )
+    if int(second) >= 60:
+        found.problems.append("the base time has 60 seconds or more, which carry into the minute")
+    return start
 
 
 def _date(text: str) -> tuple[dt.date, str]:
@@ -54,7 +68,7 @@ def _date(text: str) -> tuple[dt.date, str]:
     named = [word for word in words if word[:3].upper() in MONTHS]
     numbers = [word for word in words if word.isdigit()]
     if len(words) != 3 or len(named) + len(numbers) != 3 or len(named) > 1:
-        raise ValueError("the base time and date cannot be read; expected H:M:S D/M/YYYY")
+        raise ValueError("the base date cannot be read; expected H:M:S D/M/YYYY")
     year_first = len(numbers[0]) == 4
     if not year_first and len(numbers[-1]) != 4:
         raise ValueError("the base date's year is ambiguous; expected four digits, as D/M/YYYY")

@@ -3,14 +3,12 @@
 import contextlib
 import os
 import re
-import time
-from collections import defaultdict, deque
-from functools import lru_cache
+from collections import deque
 from pathlib import Path, PureWindowsPath
 
 from mfertool.base.errors import MfertoolError
 from mfertool.base.findings import FaultError, Findings
-from mfertool.codec.annotators import is_annotator
+from mfertool.codec.annotators import annotators_beside, apart_from_case
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb import rules
@@ -18,16 +16,21 @@ from mfertool.formats.wfdb.annotation_file import read_entries
 from mfertool.formats.wfdb.header import NO_FILE, Header, parse_header
 
 _NETWORK = re.compile(r"[A-Za-z][\w+.-]+:[/\\]|[/\\]{2}")
-_SETTLED_NS = 2 * 10**9
 
 
-def member_path(header: Header, name: str, offset: int, *, allow_outside: bool) -> Path:
+def member_path(
+    header: Header, name: str, offset: int, findings: Findings, *, allow_outside: bool
+) -> Path:
     """The file that `name` in the header refers to. Raises FaultError if it may not be read."""
     if _NETWORK.match(name) or name == "-" or "\0" in name:
         message = f"the file name {name!r} is no local file; expected one in the record's folder"
         raise FaultError(rules.UNSAFE_PATH, offset, message)
     folder = header.path.parent
     path = folder / name.replace("\\", "/")
+    if not os.path.lexists(path) and (other := apart_from_case(path)):
+        path = other
+        message = f"the file {name} is missing, so {path.name} is taken; expected the same case"
+        findings.add(rules.OTHER_CASE, offset, message)
     plain = not re.search(r"[/\\:]|^\.\.$", name) and not os.path.islink(path)
     if not plain and not allow_outside:
         # A header that is a link may have its signals beside its real self.
@@ -46,44 +49,8 @@ def member_path(header: Header, name: str, offset: int, *, allow_outside: bool) 
     return path
 
 
-def _list_extensions(folder: Path) -> dict[str, list[str]]:
-    found = defaultdict(list)
-    try:
-        with os.scandir(folder) as entries:
-            for entry in entries:
-                stem, _, extension = entry.name.rpartition(".")
-                if stem and is_annotator(extension):
-                    found[stem].append(extension)
-    except OSError:
-        return {}
-    return dict(found)
-
-
-@lru_cache(maxsize=4)
-def _listed_extensions(folder: Path, changed: int, period: int) -> dict[str, list[str]]:
-    return _list_extensions(folder)
-
-
-def annotators_beside(header: Path) -> list[str]:
-    """The extensions of the files that may be annotation files of this record."""
-    folder, now = header.parent.absolute(), time.time_ns()
-    try:
-        status = folder.stat()
-    except OSError:
-        return []
-    # Listing a large folder for each of its records would take quadratic time. A listing is
-    # reused unless the folder changed so lately that its coarse timestamp may hide a change.
-    if now - status.st_mtime_ns > _SETTLED_NS:
-        listing = _listed_extensions(folder, status.st_mtime_ns, 0)
-    elif status.st_size > 1 << 16:
-        listing = _listed_extensions(folder, status.st_mtime_ns, now // _SETTLED_NS)
-    else:
-        listing = _list_extensions(folder)
-    return sorted(listing.get(header.stem, ()), key=lambda name: (name != "atr", name))
-
-
 def companion_names(path: Path, options: ReadOptions) -> set[str]:
-    return {f"{path.stem}.{extension}" for extension in annotators_beside(path)}
+    return {f"{path.stem}.{extension}" for extension in annotators_beside(path.parent, path.stem)}
 
 
 def member_names(path: Path, options: ReadOptions) -> set[str]:
@@ -93,18 +60,28 @@ def member_names(path: Path, options: ReadOptions) -> set[str]:
     # Headers that name each other must not hide each other, so only a true segment counts.
     for name in {segment.name for segment in header.segments} - {NO_FILE}:
         with contextlib.suppress(MfertoolError, FaultError):
-            member = member_path(header, f"{name}.hea", 0, allow_outside=options.allow_outside)
+            member = member_path(
+                header, f"{name}.hea", 0, Findings(), allow_outside=options.allow_outside
+            )
             if not (segment := parse_header(member, None, Findings(), named=False)).multi_segment:
-                names |= {f"{name}.hea", *_own_files(segment)}
+                names |= {_as_found(header, f"{name}.hea"), *_own_files(segment)}
     return names - {path.name}
 
 
 def _own_files(header: Header) -> set[str]:
     path, files = header.path, {signal.file for signal in header.signals}
-    names = {name for name in files if not name.lower().endswith(".hea")} - {NO_FILE}
-    for extension in annotators_beside(path):
+    names = {_as_found(header, n) for n in files - {NO_FILE} if not n.lower().endswith(".hea")}
+    for extension in annotators_beside(path.parent, path.stem):
         with contextlib.suppress(MfertoolError, FaultError):
-            if extension != "atr":  # under another extension it may be a recording of its own
+            if (
+                extension.lower() != "atr"
+            ):  # under another extension it may be a recording of its own
                 deque(read_entries(SourceFile(path.with_suffix(f".{extension}"))), maxlen=0)
             names.add(f"{path.stem}.{extension}")
     return names
+
+
+def _as_found(header: Header, name: str) -> str:
+    path = header.path.parent / name
+    other = None if "\0" in name or "/" in name or os.path.lexists(path) else apart_from_case(path)
+    return other.name if other else name

@@ -47,8 +47,8 @@ class SignalLine(NamedTuple):
 
     @property
     def skewed(self) -> int:
-        """How many stored samples come before the first."""
-        return self.skew * self.per_frame
+        """How many stored samples come before the first. The C library rounds to whole frames."""
+        return (2 * self.skew + self.per_frame) // (2 * self.per_frame) * self.per_frame
 
 
 class SegmentLine(NamedTuple):
@@ -152,6 +152,9 @@ class _HeaderParser:
         for line in text.lines():
             kind = "segment" if header.multi_segment else "signal"
             kind = "comment" if line.comment else "record" if expected is None else kind
+            if kind == "record" and (remark := re.search(r"\s#", line.text)):
+                header.comments.append(line.text[remark.end() :].strip())
+                line = line._replace(text=line.text[: remark.start()])
             words = self._words(line, kind)
             try:
                 if line.comment:
@@ -216,15 +219,13 @@ class _HeaderParser:
             self._header.counter = decimal_text(ticks) + reading
 
     def _start(self, words: _Words, text: str) -> None:
-        try:
-            start = parse_start(text)
-        except ValueError as error:
-            self._report(rules.BAD_FIELD, words.offset, str(error))
-            return
+        start = parse_start(text)
         self._header.start = start.value
-        if start.remark:
-            self._report(rules.GUESSED, words.offset, start.remark)
-        elif not start.as_specified:
+        if start.problems:
+            self._report(rules.BAD_START, words.offset, ", and ".join(start.problems))
+        if start.remarks:
+            self._report(rules.GUESSED, words.offset, ", and ".join(start.remarks))
+        if not (start.as_specified or start.remarks or start.problems):
             message = "the base time and date are expected as H:M:S D/M/YYYY"
             self._report(rules.UNUSUAL_FORM, words.offset, message)
 

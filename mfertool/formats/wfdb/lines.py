@@ -18,6 +18,7 @@ _MARKS = {
 _GUESSES = {"Shift_JIS": "cp932", "Latin-1": "latin-1"}
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n|\Z)")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+LONGEST_NAME = 50
 _COMMENT_BYTES = 1 << 20
 _PADDING = " \t\0\x1a\ufeff\u00a0\u3000"
 _RECORD_LINE = re.compile(r"[^\s#\x00-\x1f]+\s+\d+(\s+[+.\d][^\x00-\x08\x0e-\x1f]*)?\s*")

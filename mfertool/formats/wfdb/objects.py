@@ -1,6 +1,7 @@
 """A recording as the fields of the wfdb package's `Record`, and back."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -12,9 +13,11 @@ from mfertool.base.numbers import ZERO, exact
 from mfertool.codec.fitting import apply_scaling, choose_scaling, exact_scaling
 from mfertool.codec.survey import survey
 from mfertool.codec.timeline import flatten, frame_interval, frames_to_cover
+from mfertool.formats.wfdb.annotations import annotation_files, table_of
 from mfertool.formats.wfdb.comments import comment_lines, read_comments
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
 from mfertool.formats.wfdb.signal_lines import signal_label, signal_unit
+from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Recording, Segment
 from mfertool.model.samples import InMemory
@@ -62,7 +65,7 @@ def record_fields(recording: Recording, name: str) -> dict[str, Any]:
         init_value=[int(signal[0]) for signal in values],
         checksum=[int(signal.sum() % 65536) for signal in values],
         block_size=[0] * count,
-        sig_name=[signal_label(channel) for channel in channels],
+        sig_name=[signal_label(channel, n) for n, channel in enumerate(channels, 1)],
         comments=[line.removeprefix("# ") for line in comment_lines(recording.patient, notes, ())],
         **(
             {"d_signal": np.column_stack(values)}
@@ -72,7 +75,20 @@ def record_fields(recording: Recording, name: str) -> dict[str, Any]:
     )
 
 
-def read_record(record: Any) -> Recording:
+def annotation_bytes(recording: Recording) -> dict[str, bytes]:
+    """The content of each annotation file, by its extension."""
+    tracks = recording.channels
+    files = annotation_files(
+        recording.annotation_table,
+        recording.custom_labels,
+        1 / frame_interval(tracks),
+        [track.name for track in tracks],
+        lambda note: None,
+    )
+    return {extension: b"".join(content) for extension, content in files}
+
+
+def read_record(record: Any, annotations: Sequence[Any]) -> Recording:
     names = ("e_d_signal", "d_signal", "e_p_signal", "p_signal")
     name = next((name for name in names if getattr(record, name, None) is not None), None)
     if name is None:
@@ -106,7 +122,11 @@ def read_record(record: Any) -> Recording:
         channels.append(channel)
     patient, notes, _ = read_comments(record.comments or ())
     start = record.base_datetime or record.base_time
-    return Recording((Segment(ZERO, tuple(channels)),), start, patient, annotations=tuple(notes))
+    rate, labels = exact(float(record.fs)), [channel.name for channel in channels]
+    table = AnnotationTable.joined(
+        [AnnotationTable.of(notes), *(table_of(each, rate, labels) for each in annotations)]
+    )
+    return Recording((Segment(ZERO, tuple(channels)),), start, patient, annotations=table)
 
 
 def _digital_again(channel: Channel, gain: Fraction) -> Channel:

@@ -8,14 +8,15 @@ import numpy as np
 
 from mfertool.base import limits
 from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
-from mfertool.base.numbers import ZERO, short_text
+from mfertool.base.numbers import ZERO, common_measure, short_text
 from mfertool.codec import carry
+from mfertool.codec.annotators import annotators_beside, is_annotator
 from mfertool.codec.reading import Claims, ReadOptions, SignalClaim
 from mfertool.codec.timeline import tidy
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.annotations import DEFAULT_ANNOTATOR, read_annotations
 from mfertool.formats.wfdb.comments import read_comments
-from mfertool.formats.wfdb.files import annotators_beside, member_path
+from mfertool.formats.wfdb.files import member_path
 from mfertool.formats.wfdb.header import NO_FILE, Header, SegmentLine, SignalLine, parse_header
 from mfertool.formats.wfdb.signals import (
     ASSUMED_GAIN,
@@ -42,6 +43,31 @@ class _Piece(NamedTuple):
 
 def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
     return RecordReader(path, options, findings).read()
+
+
+def read_lone_annotations(
+    path: Path, recording: Recording, options: ReadOptions, findings: Findings
+) -> Recording | None:
+    """An annotation file for `recording`, timed by a header of its own name if there is one."""
+    rates = {track.rate for track in recording.channels} or {Header.rate}
+    # The C library counts an EDF file's annotations in samples of its fastest signal.
+    rate = common_measure(rates) if recording.format == "wfdb" else max(rates)
+    start, names = recording.start, [track.name for track in recording.channels]
+    if (own := path.with_suffix(".hea")).is_file():
+        header = parse_header(own, options.encoding, Findings(), named=True)
+        if header.sound:
+            rate, start = header.rate, header.start or start
+    annotator = path.suffix[1:]
+    certain = annotator.lower() == DEFAULT_ANNOTATOR or annotator in (options.annotators or ())
+    if not (certain or is_annotator(annotator)):
+        return None
+    found = read_annotations(path, rate, names, options.encoding, findings, certain=certain)
+    if found is None:
+        return None
+    table, labels = found
+    return Recording(
+        (), start, annotations=table, custom_labels=tuple(labels), files=(path,), findings=findings
+    )
 
 
 class RecordReader:
@@ -105,8 +131,7 @@ class RecordReader:
                 header.signals[number] = line._replace(
                     label=f"record {self.header.name}, signal {number}"
                 )
-        outside = self._options.allow_outside
-        files = SignalFiles(header, self._findings, file=file, allow_outside=outside)
+        files = SignalFiles(header, self._findings, self._options, file=file)
         self._files += files.paths
         metadata = self._metadata
         if file is not None:
@@ -167,7 +192,9 @@ class RecordReader:
 
     def _segment_header(self, line: SegmentLine) -> Header:
         outside = self._options.allow_outside
-        path = member_path(self.header, f"{line.name}.hea", line.offset, allow_outside=outside)
+        path = member_path(
+            self.header, f"{line.name}.hea", line.offset, self._findings, allow_outside=outside
+        )
         self._files.append(path)
         header = parse_header(path, self._options.encoding, self._findings, named=False)
         problem = None
@@ -203,7 +230,10 @@ class RecordReader:
         return piece
 
     def _read_annotations(self, header: Header, start: Fraction, end: Fraction | None) -> None:
-        wanted, present = self._options.annotators, annotators_beside(header.path)
+        wanted, present = (
+            self._options.annotators,
+            annotators_beside(header.path.parent, header.path.stem),
+        )
         names = signal_names(self._layout if header.multi_segment else header.signals)
         for annotator in present if wanted is None else wanted:
             name = f"{header.path.stem}.{annotator}"
@@ -212,12 +242,14 @@ class RecordReader:
             if annotator not in present and header is not self.header:
                 continue
             try:
-                path = member_path(header, name, 0, allow_outside=self._options.allow_outside)
+                path = member_path(
+                    header, name, 0, self._findings, allow_outside=self._options.allow_outside
+                )
             except FaultError as fault:
                 if wanted is not None or fault.rule is rules.UNSAFE_PATH:
                     fault.report(self._findings)
                 continue
-            certain = wanted is not None or annotator == DEFAULT_ANNOTATOR
+            certain = wanted is not None or annotator.lower() == DEFAULT_ANNOTATOR
             encoding = self._options.encoding
             found = read_annotations(
                 path, header.rate, names, encoding, self._findings, certain=certain

@@ -1,14 +1,23 @@
 """The signal line that describes a fitted channel, and what such a line cannot say."""
 
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
 from mfertool.base.errors import RefusedError
-from mfertool.base.numbers import magnitude, parse_decimal, significant_text, unrounded
-from mfertool.base.text import to_ascii
+from mfertool.base.numbers import (
+    ZERO,
+    common_measure,
+    magnitude,
+    parse_decimal,
+    significant_text,
+    unrounded,
+)
+from mfertool.base.text import ascii_label, to_ascii
 from mfertool.codec import carry
 from mfertool.codec.fitting import baseline_fits
 from mfertool.formats.wfdb.header import NO_FILE, SignalLine
@@ -29,8 +38,8 @@ class Described(NamedTuple):
     error: Fraction
 
 
-def signal_label(channel: Channel) -> str:
-    return to_ascii(channel.bare_label)[:_MAX_LABEL].strip() or "signal"
+def signal_label(channel: Channel, number: int) -> str:
+    return ascii_label(channel.bare_label, number)[:_MAX_LABEL].strip() or "signal"
 
 
 def signal_unit(unit: str) -> str:
@@ -82,5 +91,39 @@ def describe(
 
 def line_text(line: SignalLine) -> str:
     storage = f"{line.format}x{line.per_frame}" if line.per_frame > 1 else line.format
-    numbers = f"{line.adc_bits} 0 {line.initial_value} {line.checksum} 0"
+    numbers = f"{line.adc_bits} {line.adc_zero} {line.initial_value} {line.checksum} 0"
     return f"{line.file} {storage} {line.scale_text} {numbers} {line.label}"
+
+
+def with_converter(line: SignalLine, source: Channel, fitted: Channel) -> SignalLine:
+    """The source's resolution and zero, as long as its steps are those that are stored."""
+    if source.adc is None or fitted.step != source.step:
+        return line
+    bits, zero = source.adc
+    zero += round(fitted.baseline - source.baseline)
+    return line._replace(adc_bits=bits, adc_zero=zero) if abs(zero) < 2**31 else line
+
+
+def layout_line(lines: Sequence[SignalLine]) -> tuple[SignalLine, bool]:
+    """One signal's line in a layout, and whether its gain holds every segment exactly.
+
+    The C library rescales each segment to it, in integers of 32 bits.
+    """
+    finest = max(lines, key=lambda line: abs(line.gain))
+    finest = finest._replace(file=NO_FILE, format=0, initial_value=0, checksum=0)
+    gains = {abs(line.gain or ASSUMED_GAIN) for line in lines}
+    gain = 1 / common_measure(1 / each for each in gains)
+    reach = max(
+        (2 ** (SIGNAL_FORMATS[line.format].bits - 1) + abs(line.baseline or 0))
+        * gain
+        / abs(line.gain or ASSUMED_GAIN)
+        for line in lines
+    )
+    text = significant_text(gain)
+    exact = len(gains) == 1 or (reach < 2**31 and unrounded(text) == gain)
+    if gain in gains or not exact:
+        return finest, exact
+    bits, scale = math.ceil(math.log2(reach)) + 1, f"{text}(0)/{finest.unit}"
+    return finest._replace(
+        gain=gain, baseline=ZERO, scale_text=scale, adc_bits=bits, adc_zero=0
+    ), True

@@ -10,6 +10,7 @@ from mfertool.codec.fitting import MisfitError
 from mfertool.codec.interleave import Block, chunk_ranges, interleave
 from mfertool.codec.pipeline import pipe
 from mfertool.formats.wfdb.flac import flac_writer
+from mfertool.formats.wfdb.scaling import C_MISSING
 from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.formats.wfdb.signals import checksum
 from mfertool.model.channel import Channel
@@ -43,6 +44,8 @@ def write_signal_file(
     frames: int,
     signal_format: SignalFormat,
     advance: Callable[[int], None],
+    *,
+    surveyed: bool,
 ) -> list[Tally]:
     tallies = [Tally(channel, signal_format.differences) for channel in channels]
     # FLAC alternates its channels sample by sample, whatever a frame holds.
@@ -54,6 +57,8 @@ def write_signal_file(
         for chunk in chunk_ranges(blocks, sequences, multiple=signal_format.group[0]):
             rows = interleave(blocks, readers, chunk.start, chunk.stop)
             values = rows.reshape(-1).view(signal_format.dtype)
+            if signal_format.bits > 16 and not surveyed and (values == C_MISSING).any():
+                raise MisfitError
             advance(len(values))
             yield values
 

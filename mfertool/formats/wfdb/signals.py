@@ -13,6 +13,7 @@ from mfertool.base.errors import DataError
 from mfertool.base.findings import PAST_LIMIT, FaultError, Findings, Rule
 from mfertool.codec.interleave import Block, Interleaved, sequence_size
 from mfertool.codec.packing import Unpacked
+from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import Bytes, SourceFile
 from mfertool.codec.survey import survey
 from mfertool.formats.wfdb import rules
@@ -51,6 +52,7 @@ def native_channel(
         lead,
         status=lead == STATUS_LEAD,
         calibrated=bool(line.gain),
+        adc=(line.adc_bits, line.adc_zero) if line.adc_bits else None,
     )
 
 
@@ -109,13 +111,14 @@ class SignalFiles:
     """`channels` lacks the signals whose file cannot be used; a finding says why."""
 
     def __init__(
-        self, header: Header, findings: Findings, *, file: str | None, allow_outside: bool
+        self, header: Header, findings: Findings, options: ReadOptions, *, file: str | None
     ) -> None:
         self._header, self._findings, self._file = header, findings, file
-        self._allow_outside = allow_outside
+        self._allow_outside = options.allow_outside
         self.groups = list(self._open_groups())
         self.paths = [group.path for group in self.groups]
-        self.frames = header.frames or min((group.frames for group in self.groups), default=0)
+        held = min((group.frames for group in self.groups), default=0)
+        self.frames = header.frames or held
         self._stored: dict[int, Samples] = {}
         for group in self.groups:
             self._check_length(group)
@@ -124,6 +127,21 @@ class SignalFiles:
                 if line.checksum is not None and 0 < header.frames <= group.frames:
                     strand = _Checked(strand, line, header.frames, findings, file)
                 self._stored[number] = strand
+        if any(group.frames > self._most_frames(group) for group in self.groups):
+            if options.salvage and file is None and held > self.frames:
+                self.frames = held
+            else:
+                findings.samples_lost = True
+
+    def _most_frames(self, group: _Group) -> int:
+        """With those that a skew asks for, and those that fill the last group of bytes."""
+        lines = [self._header.signals[number] for number in group.numbers]
+        per_frame, samples = (
+            sum(s.per_frame for s in lines),
+            SIGNAL_FORMATS[lines[0].format].group[0],
+        )
+        frames = self.frames + max(line.skewed // line.per_frame for line in lines)
+        return -(-frames * per_frame // samples) * samples // per_frame
 
     def _report(self, rule: Rule, line: SignalLine, message: str) -> None:
         self._findings.add(rule, line.offset, message, file=self._file)
@@ -157,7 +175,11 @@ class SignalFiles:
             message = f"a frame is past the limit of {limits.MAX_FRAME_SAMPLES:,} samples"
             raise FaultError(PAST_LIMIT, first.offset, message)
         path = member_path(
-            self._header, first.file, first.offset, allow_outside=self._allow_outside
+            self._header,
+            first.file,
+            first.offset,
+            self._findings,
+            allow_outside=self._allow_outside,
         )
         file = SourceFile(path)
         size = max(0, file.size - first.byte_offset)
@@ -188,7 +210,7 @@ class SignalFiles:
         first, signal_format = lines[0], SIGNAL_FORMATS[lines[0].format]
         per_frame, frames = sum(line.per_frame for line in lines), self.frames
         needed = signal_format.bytes_for(frames * per_frame)
-        most_frames = frames + max(line.skew for line in lines)
+        most_frames = self._most_frames(group)
         samples, group_size = signal_format.group
         most = -(-most_frames * per_frame // samples) * group_size
         found = f"{first.file} has {group.size:,} bytes of samples; expected {needed:,}"
@@ -199,7 +221,7 @@ class SignalFiles:
             short += "" if signal_format.flac else f", {needed - group.size:,} bytes,"
             self._report(rules.SHORT_FILE, first, f"{found}, so {short} are lacking")
         elif group.frames > most_frames if signal_format.flac else group.size > most:
-            self._report(rules.LONG_FILE, first, f"{found}. The surplus is ignored")
+            self._report(rules.LONG_FILE, first, f"{found}. Only --salvage reads the surplus")
 
     def channels(self, device: str) -> dict[int, Channel]:
         """The channels by signal number, with their skew taken out."""
@@ -216,11 +238,13 @@ class SignalFiles:
                 message = f"{line.label} is uncalibrated; 200 steps per {line.unit} are assumed"
                 self._report(rules.UNCALIBRATED, line, message)
             skipped = min(line.skewed, samples.length)
-            if skipped:
+            if line.skew:
                 message = (
                     f"the first {skipped:,} stored samples of {line.label} lie before its start"
                 )
-                self._report(rules.SKEW, line, f"{message} and are left out")
+                otherwise = "; wfdb for Python takes the skew as frames, and reads it otherwise"
+                message += " and are left out" + otherwise * (line.per_frame > 1)
+                self._report(rules.SKEW, line, message)
             present = min(length, samples.length - skipped)
             if skipped or present < samples.length:
                 samples = Window(samples, skipped, skipped + present)

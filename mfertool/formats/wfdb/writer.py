@@ -1,6 +1,7 @@
 """Write a recording as a WFDB record that the wfdb package and the C library read rightly."""
 
-from collections import Counter
+import zlib
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -8,16 +9,12 @@ from typing import NamedTuple
 from mfertool.base import limits
 from mfertool.base.errors import RefusedError
 from mfertool.base.numbers import significant_text, unrounded
+from mfertool.base.text import listed
 from mfertool.codec import carry
 from mfertool.codec.fitting import (
-    MisfitError,
-    Scaling,
-    apply_scaling,
-    baseline_fits,
-    choose_scaling,
     exact_scaling,
 )
-from mfertool.codec.survey import Survey, survey
+from mfertool.codec.survey import Survey
 from mfertool.codec.timeline import (
     Signal,
     flatten,
@@ -33,9 +30,17 @@ from mfertool.formats.interface import Output
 from mfertool.formats.wfdb.annotations import annotation_files
 from mfertool.formats.wfdb.comments import comment_lines, read_comments
 from mfertool.formats.wfdb.dates import start_text
-from mfertool.formats.wfdb.header import NO_FILE, SignalLine
+from mfertool.formats.wfdb.header import NO_FILE, Header, SignalLine
+from mfertool.formats.wfdb.lines import LONGEST_NAME
+from mfertool.formats.wfdb.scaling import fit
 from mfertool.formats.wfdb.signal_formats import FLAC_CHANNELS, SIGNAL_FORMATS, SignalFormat
-from mfertool.formats.wfdb.signal_lines import describe, line_text, signal_label
+from mfertool.formats.wfdb.signal_lines import (
+    describe,
+    layout_line,
+    line_text,
+    signal_label,
+    with_converter,
+)
 from mfertool.formats.wfdb.signal_writer import write_signal_file
 from mfertool.formats.wfdb.signals import as_short, native_channel, signal_names
 from mfertool.model.annotation_table import AnnotationTable
@@ -70,10 +75,10 @@ class _Writer:
     def __init__(self, recording: Recording, job: WriteJob, formats: list[SignalFormat]) -> None:
         self._recording, self._job, self._formats = recording, job, formats
         self._tracks = recording.channels
-        self._interval = frame_interval(self._tracks)
+        self._interval = frame_interval(self._tracks) if self._tracks else 1 / Header.rate
         self._rate_text = significant_text(1 / self._interval)
         self._rate = unrounded(self._rate_text)
-        self._frames = frames_to_cover(self._tracks, self._interval)
+        self._frames = frames_to_cover(self._tracks, self._interval) if self._tracks else 0
         self._per_frame = {track: int(track.rate * self._interval) for track in self._tracks}
         self._total = self._done = 0
 
@@ -97,7 +102,7 @@ class _Writer:
             title, fields = f"{name}/{len(body)}", []
         annotations = recording.annotation_table + AnnotationTable.of(drift)
         files = annotation_files(
-            annotations, recording.custom_labels, self._rate, signal_names(lines)
+            annotations, recording.custom_labels, self._rate, signal_names(lines), job.note
         )
         for extension, content in files:
             with job.staging.create(f"{name}.{extension}") as file:
@@ -136,9 +141,9 @@ class _Writer:
         """The whole record as one stretch, unless gaps or changes of gain call for segments."""
         whole = [_Stretch(0, self._frames, {track: track for track in self._tracks})]
         gaps, room = self._job.options.gaps, self._formats[0].room
-        if gaps == "fill" or (
-            self._recording.segment_count == 1 and not self._tracks[0].placed[0][0]
-        ):
+        if gaps == "fill" or not self._tracks:
+            return whole
+        if self._recording.segment_count == 1 and not self._tracks[0].placed[0][0]:
             return whole
         if gaps == "auto" and not keeps_gaps(self._recording, gaps):
             total = self._frames * sum(self._per_frame.values())
@@ -182,10 +187,9 @@ class _Writer:
 
     def _segments(self, name: str, stretches: list[_Stretch]) -> tuple[list[SignalLine], list[str]]:
         """Write the segments and the layout; return the layout's signals and the segment lines."""
-        labels = _Labels()
-        for track in self._tracks:
-            labels.of(track, 0)
-        layout: dict[str, SignalLine] = {}
+        labels = _Labels(self._tracks)
+        layout: dict[str, set[SignalLine]] = defaultdict(set)
+        name = _segment_stem(name, len(stretches))
         body, position = [f"{name}_layout 0"], 0
         for number, stretch in enumerate(stretches, 1):
             if stretch.first > position:
@@ -196,18 +200,19 @@ class _Writer:
             comments = comment_lines(Patient(), (), carry.metadata_texts({}, fields))
             self._header(segment, [first, *texts, *comments])
             body.append(f"{segment} {stretch.frames}")
-            for line in lines:  # the C library rescales to the layout, so that gets the finest step
-                layout[line.label] = max(
-                    layout.get(line.label, line), line, key=lambda s: abs(s.gain)
-                )
-        lines = [
-            layout[label]._replace(file=NO_FILE, format=0, initial_value=0, checksum=0)
-            for label in labels.given.values()
-        ]
+            for line in lines:
+                layout[line.label].add(line._replace(file=NO_FILE, initial_value=0, checksum=0))
+        laid = [layout_line(sorted(layout[label])) for label in labels.given.values()]
+        lines = [line for line, _ in laid]
+        if rounded := [line.label for line, exact in laid if not exact]:
+            self._job.note(
+                f"no one gain holds every segment of {listed(rounded)}, so the C WFDB library "
+                "will round them; wfdb for Python and mfertool read each segment exactly"
+            )
         first = f"{name}_layout {len(lines)} {self._rate_text} 0"
         self._header(f"{name}_layout", [first, *map(line_text, lines)])
-        listed = [(line, native_channel(line, NO_SAMPLES, self._rate, "")) for line in lines]
-        signals = [WrittenSignal(line.label, line.unit, each, each) for line, each in listed]
+        stated = [(line, native_channel(line, NO_SAMPLES, self._rate, "")) for line in lines]
+        signals = [WrittenSignal(line.label, line.unit, each, each) for line, each in stated]
         self._job.sheets.append(Sheet(f"{name}_layout.hea", signals, listing=True))
         return lines, body
 
@@ -222,7 +227,9 @@ class _Writer:
             length = stretch.frames * self._per_frame[track]
             found = flatten(local, length, self._formats[0].room, lossy=job.options.lossy)
             names += [
-                labels.of(track, n) if labels else signal_label(track.first)
+                labels.of(track, n)
+                if labels
+                else signal_label(track.first, self._tracks.index(track) + 1)
                 for n in range(len(found))
             ]
             signals += found
@@ -231,7 +238,7 @@ class _Writer:
         self._total += sum(signal.channel.length for signal in signals) - self._size(stretch)
         job.check_fill(self._total, self._recording)
         job.note_split([signal.track.label for signal in signals if signal.spans], "WFDB")
-        signal_format, stored = self._fit([signal.channel for signal in signals])
+        signal_format, stored = fit([signal.channel for signal in signals], self._formats, job)
         lines, fields, written = [], [], []
         groups = _file_groups(stored, signal_format)
         for number, group in enumerate(groups, 1):
@@ -239,7 +246,12 @@ class _Writer:
             with job.staging.create(file_name) as file:
                 channels = [stored[index] for index in group]
                 tallies = write_signal_file(
-                    file, channels, stretch.frames, signal_format, self._advance
+                    file,
+                    channels,
+                    stretch.frames,
+                    signal_format,
+                    self._advance,
+                    surveyed=job.surveyed,
                 )
             for index, tally in zip(group, tallies, strict=True):
                 (_, source, spans), fitted = signals[index], stored[index]
@@ -251,7 +263,7 @@ class _Writer:
                     self._rate,
                     self._recording.device,
                 )
-                total = as_short(tally.total)
+                line, total = with_converter(line, source, fitted), as_short(tally.total)
                 lines.append(
                     line._replace(file=file_name, initial_value=tally.initial, checksum=total)
                 )
@@ -260,6 +272,7 @@ class _Writer:
                 slack = job.check_calibration(fitted, error, "WFDB") if error else 0.0
                 written.append(WrittenSignal(line.label, line.unit, source, fitted, slack))
         job.sheets.append(Sheet(f"{name}.hea", written))
+        job.note_spellings(written, "WFDB")
         if signal_format.differences or (
             signal_format.number == 61 and len(set(self._per_frame.values())) > 1
         ):
@@ -270,38 +283,20 @@ class _Writer:
         self._done += samples
         self._job.progress("Writing", min(1.0, self._done / self._total))
 
-    def _fit(self, channels: list[Channel]) -> tuple[SignalFormat, list[Channel]]:
-        job, chosen = self._job, self._formats[0]
-        if not job.surveyed:
-            if any(c.floating or not baseline_fits(c.baseline) for c in channels):
-                raise MisfitError
-            return chosen, [apply_scaling(channel, chosen.room, Scaling()) for channel in channels]
-        pairs = list(
-            zip(channels, survey(channels, job.progress, slew=chosen.differences), strict=True)
-        )
-        for chosen in self._formats:
-            if all(exact_scaling(channel, found, chosen.room) for channel, found in pairs):
-                break
-        room = chosen.room
-        ways = ["--to mfer"] if chosen.number == 32 else ["a wider format such as --to wfdb"]
-        return chosen, [
-            apply_scaling(
-                c, room, choose_scaling(c, found, room, lossy=job.options.lossy, ways_out=ways)
-            )
-            for c, found in pairs
-        ]
-
 
 class _Labels:
     """Segments are matched by label, so there each signal needs one of its own."""
 
-    def __init__(self) -> None:
+    def __init__(self, tracks: Sequence[Track]) -> None:
         self.given: dict[tuple[Track, int], str] = {}
         self._counts: Counter[str] = Counter()
+        self._numbers = {track: number for number, track in enumerate(tracks, 1)}
+        for track in tracks:
+            self.of(track, 0)
 
     def of(self, track: Track, index: int) -> str:
         if (track, index) not in self.given:
-            label = signal_label(track.first)
+            label = signal_label(track.first, self._numbers[track])
             while self._counts[label]:
                 self._counts[label] += 1
                 label = f"{label} #{self._counts[label]}"
@@ -312,9 +307,15 @@ class _Labels:
 
 def _file_groups(channels: list[Channel], signal_format: SignalFormat) -> list[list[int]]:
     """One file for all, but FLAC takes at most eight neighbours of one rate."""
-    if not signal_format.flac:
+    if channels and not signal_format.flac:
         return [list(range(len(channels)))]
     runs = [list(run) for _, run in groupby(range(len(channels)), key=lambda n: channels[n].rate)]
     return [
         run[at : at + FLAC_CHANNELS] for run in runs for at in range(0, len(run), FLAC_CHANNELS)
     ]
+
+
+def _segment_stem(name: str, count: int) -> str:
+    """The C library opens no segment with a longer name than a record may have."""
+    room = LONGEST_NAME - len(f"_seg{count:04d}")
+    return name if len(name) <= room else f"{name[: room - 9]}-{zlib.crc32(name.encode()):08x}"

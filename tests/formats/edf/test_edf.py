@@ -212,10 +212,12 @@ def test_annotations_get_the_room_that_they_need(tmp_path):
         channel("A", [0] * 200), annotations=tuple(Annotation(Fraction(1), text=t) for t in texts)
     )
     found, _ = written(tmp_path, made)
-    assert sorted(a.text for a in found.annotations) == sorted(texts)
+    assert {a.text for a in found.annotations} >= set(texts[:-1])
+    assert sorted(a.text for a in mfertool.open(tmp_path / "out.edf").annotations) == sorted(texts)
     assert not codes(tmp_path / "out.edf")
     with pyedflib.EdfReader(str(tmp_path / "out.edf")) as reader:
-        assert reader.annotations_in_file == 3001
+        pieces = [text for text in reader.readAnnotations()[2] if not text.startswith("event")]
+    assert sorted("".join(pieces).replace("@mf1+", "")) == sorted(texts[-1])
 
 
 def test_a_patient_never_goes_into_annotations(tmp_path):

@@ -160,7 +160,7 @@ def test_figure_b_6_short_data_ends_at_the_last_sample_present(read_mfer):
 def test_figure_b_7_long_data_is_ignored_with_a_warning(read_mfer):
     found = read_mfer(FIVE_BY_THREE_BY_FOUR, wav(*range(68)))
     assert stored(found, 0) == blocks(0, 15, 30, 45)
-    assert "16 are ignored" in found.warnings[0]
+    assert "Only --salvage reads the last 16" in found.warnings[0]
 
 
 def test_figure_b_8_a_channel_with_a_block_of_its_own(read_mfer):
@@ -304,7 +304,7 @@ def test_lead_codes_give_labels(read_mfer, parts, label):
         ("41 02 EF 03", "Mark 3", None, None),
         ("41 06 A4 02 00 00 00 05", "QRS peak in II", 5, None),
         ("41 0A 8A 00 00 00 00 02 00 01 00 00", "P wave", 2, 65536),
-        ("41 0B 01 02 00 00 00 00 00 00 00 00 41", "Interpretation 256, suspected: A", 0, None),
+        ("41 0B 01 02 00 00 00 00 00 00 00 00 41", "Interpretation 256, suspected: A", None, None),
         ("42 0A EF 03 FF FF FF FF 35 5E 75 56", "ST amplitude at J+RR/16 in V1: 5 uV", None, None),
         ("42 08 80 01 00 00 00 03 36 30", "Heart rate: 60", 3, None),
         ("15 06 FE 05 00 00 00 00", "Power line frequency", 0, None),

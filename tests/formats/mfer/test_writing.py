@@ -7,7 +7,7 @@ import pytest
 from ecgdatakit import FileParser
 
 import mfertool
-from mfertool.formats.mfer import values, writer
+from mfertool.formats.mfer import planning, values
 from mfertool.formats.mfer.elements import element_header
 from mfertool.formats.mfer.tags import TAGS
 from tests.helpers import (
@@ -94,7 +94,7 @@ def test_a_plain_file_spells_out_every_default(tmp_path, order, flag, one, two, 
     rate, step = ("0002", "0005") if order == "big" else ("0200", "0500")
     sampling = f"0B04 01FD{rate} 0C04 00FA{step}"
     assert (tmp_path / "x.mwf").read_bytes() == joined(
-        tlv(0x40, b"MFR Waveform                 mf1"),
+        tlv(0x40, b"MFR Waveform                 mf2"),
         f"0101{flag}",
         tlv(0x03, b"ANSI X3.4"),
         f"080100 0A0100 {sampling} 0404{two} 0504{one} 0604{one}",
@@ -144,7 +144,7 @@ def test_an_offset_is_written_when_the_baseline_cannot_be_folded(tmp_path):
 
 
 def test_frames_split_before_a_length_would_overflow(tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "MAX_FRAME_BYTES", 700)
+    monkeypatch.setattr(planning, "MAX_FRAME_BYTES", 700)
     made = recording(channel("A", range(1000), "i2"), channel("B", range(460), "i2", rate=50))
     mfertool.write(made, tmp_path / "x.mwf", verify=True)
     lengths = [

@@ -183,13 +183,9 @@ def test_dates_as_people_type_them(when, tmp_path):
     assert found.start == dt.datetime(2014, 5, 8, 5, 5, 15)
 
 
-@pytest.mark.parametrize(
-    ("line", "cause"),
-    [("r 1 300 2 1:2:3 08/05/14", "year is ambiguous"), ("r 1 1,000", "no commas")],
-)
-def test_an_ambiguous_header_gets_a_message_that_names_the_cause(line, cause, tmp_path):
-    with pytest.raises(mfertool.DataError, match=cause):
-        record(tmp_path, f"{line}\nr.dat 16 1\n", shorts(1, 2))
+def test_an_ambiguous_rate_gets_a_message_that_names_the_cause(tmp_path):
+    with pytest.raises(mfertool.DataError, match="no commas"):
+        record(tmp_path, "r 1 1,000\nr.dat 16 1\n", shorts(1, 2))
 
 
 CLEAN = "r 2 3.6e2 1\nr.dat 16 2E2/µV 16 0 1 1 0 Fühler 1\nr.dat 16 1/mm[Hg] 16 0 2 2 0 ABP\n"

@@ -1,0 +1,72 @@
+"""Choose the signal format for a segment's channels, and fit them into it."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from mfertool.base.limits import CHUNK_SAMPLES
+from mfertool.codec.fitting import (
+    Fitted,
+    MisfitError,
+    Room,
+    Scaling,
+    apply_scaling,
+    baseline_fits,
+    choose_scaling,
+    exact_scaling,
+)
+from mfertool.codec.survey import Survey, survey
+from mfertool.codec.writing import WriteJob
+from mfertool.formats.wfdb.signal_formats import SignalFormat
+from mfertool.model.channel import Channel
+
+# The C library takes this value for a missing sample in every format, however wide.
+C_MISSING = -32768
+
+
+def fit(
+    channels: list[Channel], formats: Sequence[SignalFormat], job: WriteJob
+) -> tuple[SignalFormat, list[Channel]]:
+    """The first of the formats that holds the samples exactly, else the last."""
+    chosen = formats[0]
+    if not job.surveyed:
+        if any(c.floating or not baseline_fits(c.baseline) for c in channels):
+            raise MisfitError
+        return chosen, [apply_scaling(channel, chosen.room, Scaling()) for channel in channels]
+    surveys = survey(channels, job.progress, slew=chosen.differences)
+    pairs = list(zip(channels, surveys, strict=True))
+    for chosen in formats:
+        if all(exact_scaling(channel, found, chosen.room) for channel, found in pairs):
+            break
+    ways = ["--to mfer"] if chosen.number == 32 else ["a wider format such as --to wfdb"]
+    fitted, room = [], chosen.room
+    for channel, found in pairs:
+        scaling = choose_scaling(channel, found, room, lossy=job.options.lossy, ways_out=ways)
+        if chosen.bits > 16:
+            scaling = _clear_of_missing(channel, found, room, scaling, job)
+        fitted.append(apply_scaling(channel, room, scaling))
+    return chosen, fitted
+
+
+def _clear_of_missing(
+    channel: Channel, found: Survey, room: Room, scaling: Scaling, job: WriteJob
+) -> Scaling:
+    low, high = ((end - scaling.origin) / scaling.divisor for end in (found.low, found.high))
+    low, high = Fraction(math.floor(low)), Fraction(math.ceil(high))
+    samples = Fitted(channel, room, scaling)
+    chunks = (
+        samples.read(start, min(start + CHUNK_SAMPLES, samples.length))
+        for start in range(0, samples.length, CHUNK_SAMPLES)
+    )
+    if not (low <= C_MISSING <= high and any((chunk == C_MISSING).any() for chunk in chunks)):
+        return scaling
+    for shift in sorted((C_MISSING + 1 - low, C_MISSING - 1 - high), key=abs):
+        shifted = scaling._replace(origin=scaling.origin - shift * scaling.divisor)
+        baseline = (channel.baseline - shifted.origin) / scaling.divisor
+        if room.low <= low + shift and high + shift <= room.high and baseline_fits(baseline):
+            return shifted
+    job.note(
+        f"{channel.label} has samples of {C_MISSING} and no room to shift them, so the C WFDB "
+        "library will take them for missing; a wider format such as --to wfdb-32 has room"
+    )
+    return scaling
