@@ -27,10 +27,10 @@ def member_path(
         raise FaultError(rules.UNSAFE_PATH, offset, message)
     folder = header.path.parent
     path = folder / name.replace("\\", "/")
-    if not os.path.lexists(path) and (other := apart_from_case(path)):
-        path = other
-        message = f"the file {name} is missing, so {path.name} is taken; expected the same case"
-        findings.add(rules.OTHER_CASE, offset, message)
+    if other := _stand_in(header, name):
+        message = f"the file {name} is missing, so {other.name} is taken; expected that name"
+        findings.add(rules.OTHER_NAME, offset, message)
+        path, name = other, other.name
     plain = not re.search(r"[/\\:]|^\.\.$", name) and not os.path.islink(path)
     if not plain and not allow_outside:
         # A header that is a link may have its signals beside its real self.
@@ -81,7 +81,18 @@ def _own_files(header: Header) -> set[str]:
     return names
 
 
+def _stand_in(header: Header, name: str) -> Path | None:
+    """For an absent file: one in another case, or one without the record name's folder."""
+    folder = header.name.rpartition("/")[0]
+    path = header.path.parent / name.removeprefix(f"{folder}/" if folder else "")
+    if (
+        "\0" in name
+        or path.parent != header.path.parent
+        or os.path.lexists(header.path.parent / name)
+    ):
+        return None
+    return path if os.path.lexists(path) else apart_from_case(path)
+
+
 def _as_found(header: Header, name: str) -> str:
-    path = header.path.parent / name
-    other = None if "\0" in name or "/" in name or os.path.lexists(path) else apart_from_case(path)
-    return other.name if other else name
+    return other.name if (other := _stand_in(header, name)) else name

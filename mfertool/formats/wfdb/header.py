@@ -188,7 +188,10 @@ class _HeaderParser:
     def _record_line(self, words: _Words) -> int:
         """Returns how many signal or segment lines must follow."""
         header = self._header
-        header.name, slash, segments = words.take("name").partition("/")
+        name = words.take("name")
+        header.name, slash, segments = name.partition("/")
+        if re.search("[A-Za-z_]", segments):  # a folder before the name, and no count of segments
+            header.name, slash = name, ""
         if not re.fullmatch(r"[A-Za-z0-9_-]+", header.name):
             message = "the record name is expected in ASCII letters, digits, _ and -"
             self._report(rules.UNUSUAL_FORM, words.offset, message)

@@ -31,8 +31,8 @@ UNSAFE_PATH = _rule("unsafe-path", "error", _BLOCKS, "header(5)",
     "A file name leads outside the record's folder, or to the network")._replace(final=True)
 MISSING_FILE = _rule("missing-file", "error", _BLOCKS, "header(5)",
     "A signal file, segment header or requested annotation file is absent; one that is there in "
-    "another case only warns")
-OTHER_CASE = MISSING_FILE.mild("A file is named in another case than the header gives")
+    "another case, or without its folder, only warns")
+OTHER_NAME = MISSING_FILE.mild("A file is named otherwise than the header gives")
 SIGNAL_GROUP = _rule("signal-group", "error", _BLOCKS, "header(5)",
     "Signals that share a file are not adjacent, or differ in format or byte offset")
 SEGMENT = _rule("segment", "error", _BLOCKS, "header(5)",
