@@ -108,12 +108,16 @@ def validate(
     encoding: str | None = None,
     annotators: Sequence[str] | None = None,
     allow_outside: bool = False,
+    rate: float | Fraction | str | None = None,
+    unit: str | None = None,
 ) -> Report:
     """Every finding about a file, and whether it is valid."""
 
     if ignore:
         check_codes(ignore)
-    options = Options(encoding=encoding, annotators=annotators, allow_outside=allow_outside)
+    options = Options(
+        encoding=encoding, annotators=annotators, allow_outside=allow_outside, rate=rate, unit=unit
+    )
     return validate_file(Path(path), options.reading, strict=strict, ignore=ignore)
 
 

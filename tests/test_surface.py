@@ -56,6 +56,8 @@ def json_keys(folder):
         "derive-leads": run_json("derive-leads", ECG, twelve),
         "derive-leads --check": run_json("derive-leads", twelve, "--check"),
         "compare": run_json("compare", ECG, twelve),
+        "verify": run_json("verify", out, ECG),
+        "annotations": run_json("annotations", MONITOR),
     }
     return {name: keys(value) for name, value in found.items()}
 

@@ -10,7 +10,14 @@ from typing import Literal, NamedTuple
 from mfertool.base.errors import MfertoolError, UsageError, system_error
 from mfertool.base.scratch import is_scratch
 from mfertool.codec.reading import ReadOptions
-from mfertool.formats.sources import identify, locate, member_names, named_like_a_recording
+from mfertool.codec.storage import SourceFile
+from mfertool.formats.sources import (
+    has_namesake,
+    identify,
+    locate,
+    member_names,
+    named_like_a_recording,
+)
 
 Kind = Literal["file", "member", "folder", "link"]
 
@@ -27,15 +34,24 @@ class Found(NamedTuple):
     kind: Kind = "file"
     error: UsageError | None = None
 
-    def is_recording(self) -> bool:
-        """Whether it is one, or should be one and so must not be passed over."""
+    def is_recording(self, doubtful: ReadOptions | None = None) -> bool:
+        """Whether it is one, or should be one and so must not be passed over.
+
+        Files of a kind that is mostly something else count only with options to read them by.
+        """
         if self.kind != "file":
             return False
         if self.error is not None or named_like_a_recording(self.path.name):
             return True
         try:
             found = identify(self.path).format if self.path.is_file() else None
-            return found is not None and (self.named or found.taken_from_folders)
+            if found is None or found.evident is None:
+                return found is not None
+            if doubtful is None or not (
+                self.named or found.evident(SourceFile(self.path), doubtful)
+            ):
+                return False
+            return not has_namesake(self.path)  # beside a recording, it is that one's export
         except MfertoolError:
             return True
 

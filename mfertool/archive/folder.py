@@ -103,7 +103,7 @@ class FolderRun:
         for found in discovery:
             given, wish, stem = str(found.path), mirrored(found.origin), found.path.stem
             verdict = Result.of_error(given, found.error) if found.error else None
-            recording = not verdict and (found.is_recording())
+            recording = not verdict and found.is_recording(self._options.reading)
             kind = "recording" if recording else "other" if found.kind == "file" else found.kind
             if recording:
                 stem = usable_stem(stem, rule)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from mfertool.archive.placing import DAMAGED, damage_to, damage_to_home, displace, give_up, place
 from mfertool.archive.plan import Job
 from mfertool.archive.rows import Row, hashes, holding, restore_file_of, result_of
-from mfertool.base.errors import DataError, MfertoolError, naming, system_error
+from mfertool.base.errors import DataError, MfertoolError, UsageError, naming, system_error
 from mfertool.base.permissions import Privacy
 from mfertool.base.progress import no_progress
 from mfertool.base.staging import Staging
@@ -54,12 +54,26 @@ def run_job(job: Job) -> Done:
             return _TASKS[job.task](job, sources)
     except MfertoolError as error:
         result = Result.of_error(job.given, error)
+        if job.task == "convert" and _was_only_tried(job, error):
+            result = Result(job.given, "skipped", cause="not a recording")
+            result.warn(
+                f"not taken for a recording: {error.cause if job.options.hides_patient else error}"
+            )
     except OSError as error:
         result = Result.of_error(job.given, system_error(error, error.filename or job.path, "use"))
     except Exception as error:  # a bug that one file meets must not stop a million
         message = f"{job.path}: internal error ({type(error).__name__}: {error}). Please report it."
         result = Result(job.given, "failed", error=message, cause="internal error")
     return unconverted(job, result, sources)
+
+
+def _was_only_tried(job: Job, error: MfertoolError) -> bool:
+    if isinstance(error, UsageError) or error.cause in (DAMAGED, "failed verification"):
+        return False
+    with contextlib.suppress(MfertoolError):
+        found = identify(job.path).format
+        return found is not None and found.evident is not None
+    return False
 
 
 def unconverted(job: Job, result: Result, sources: list[Stated]) -> Done:

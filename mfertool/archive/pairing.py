@@ -32,7 +32,7 @@ def _by_name(root: Path, options: ReadOptions) -> Iterator[tuple[str, Path]]:
             [root], options, skip=root / SUPERSEDED if (root / MANIFEST).is_file() else None
         ):
             origin = db.one("SELECT origin FROM outputs WHERE path = ?", found.origin)
-            if origin != b"" and found.is_recording():
+            if origin != b"" and found.is_recording(ReadOptions()):
                 yield str(PurePosixPath(os.fsdecode(origin or found.origin))), found.path
 
 

@@ -150,7 +150,7 @@ NOT_A_RECORDING = Rule(
     "error",
     Effect.BLOCKS,
     "mfertool",
-    "The file is not MFER, a WFDB header, EDF or BDF",
+    "The file is not MFER, a WFDB header, EDF, BDF, a DICOM waveform or a table of samples",
     final=True,
 )
 UNREADABLE = Rule("unreadable", "error", Effect.BLOCKS, "mfertool", "The file cannot be read")

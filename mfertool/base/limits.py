@@ -14,6 +14,7 @@ MAX_PRIVATE_BYTES = 64 << 20
 MAX_EMPTY_CHANNELS = 10_000  # that MFER frames define without a byte of data, over the whole file
 MAX_REPEATED_SIGNALS = 200_000  # in WFDB segments that are listed more than once
 MAX_MISSING_RUNS = 20_000
+MAX_LINE_CHARACTERS = 1 << 20  # in CSV
 MAX_RECIPE_BYTES = 256 << 20
 
 # Samples that no file holds may be made up as "missing": this many, plus a multiple of the real

@@ -8,6 +8,15 @@ from mfertool.base.errors import UsageError
 
 # Spelled out, since the calendar module follows the locale.
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_FORMULA = re.compile(r"[\s']*[-=+@＝＋－＠]")
+_SPELLED_OUT = re.compile(r"\\(x[0-9a-f]{2}|u[0-9a-f]{4})")
 
 # C0 and C1 controls, line separators, direction overrides, surrogates and non-characters.
 _UNSAFE = "[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
@@ -60,6 +69,17 @@ def decode_undeclared(raw: bytes, encoding: str | None = None) -> tuple[str, str
     return try_decode(raw, "cp1252") or raw.decode("latin-1"), "Latin-1"
 
 
+def unicode_form(head: bytes) -> tuple[str, int] | None:
+    """The encoding that a file's first bytes prove, and the length of its byte-order mark."""
+    for mark, codec in BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return codec, len(mark)
+    for codec, pattern in (("utf-16-le", rb"([^\0]\0){2}"), ("utf-16-be", rb"(\0[^\0]){2}")):
+        if re.match(pattern, head):
+            return codec, 0
+    return None
+
+
 def guess_message(guess: str) -> str:
     return f"text is neither ASCII nor UTF-8 and was read as {guess}; --encoding names another set"
 
@@ -101,10 +121,17 @@ def suggestion(given: str, names: Collection[str]) -> str:
 
 def csv_cell(text: str) -> str:
     """One line, quoted where CSV needs it, and never a spreadsheet formula."""
-    text = printable(text)
-    if text.lstrip()[:1] in ("=", "+", "-", "@", "＝", "＋", "－", "＠"):
+    text = printable(_SPELLED_OUT.sub(r"\\x5c\1", text))
+    if _FORMULA.match(text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"') else text
+
+
+def cell_text(cell: str) -> str:
+    """Undo `csv_cell`, once a CSV reader has taken the quotes off."""
+    text = cell.removeprefix("'") if _FORMULA.match(cell) else cell
+    text = _SPELLED_OUT.sub(lambda match: chr(int(match[1][1:], 16)), text)
+    return text.encode(errors="replace").decode()
 
 
 def ascii_label(label: str, number: int) -> str:

@@ -46,7 +46,6 @@ from mfertool.proof.comparison import Comparison, Difference
 @click.option("--part", type=parameters.COUNT, metavar="N", help="Compare this part of A with B.")
 @parameters.salvage_option
 @parameters.reading_options
-@parameters.table_options
 @parameters.json_option
 @parameters.quiet_option
 def command(

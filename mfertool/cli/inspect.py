@@ -51,7 +51,7 @@ def command(
     quiet: bool,
     **reading: Any,
 ) -> None:
-    """Summarize MFER, WFDB, EDF and BDF recordings.
+    """Summarize recordings of any format.
 
     Folders are searched, and - is standard input.
     """

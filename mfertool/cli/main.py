@@ -20,6 +20,7 @@ COMMANDS = (
     "validate",
     "convert",
     "derive-leads",
+    "annotations",
     "compare",
     "plot",
     "verify",
@@ -104,7 +105,7 @@ def _end(message: str, code: int) -> NoReturn:
 )
 @click.version_option(__version__, prog_name="mfertool", message="%(prog)s %(version)s")
 def cli() -> None:
-    """Read, check and convert MFER (ISO 22077), WFDB and EDF recordings."""
+    """Read, check and convert MFER (ISO 22077), WFDB, EDF, DICOM and CSV recordings."""
 
 
 def _stand_in(descriptor: int, flags: int, mode: str) -> Any:

@@ -126,7 +126,7 @@ salvage_option = click.option(
     "--salvage", is_flag=True, help="Take the intact part of a damaged file, and say what is lost."
 )
 part_option = click.option(
-    "--part", type=COUNT, metavar="N", help="Only this part of an MFER file, from 1."
+    "--part", type=COUNT, metavar="N", help="Only this part, from 1; a representative beat is one."
 )
 jobs_option = click.option(
     "--jobs",
@@ -152,8 +152,6 @@ reading_options = _together(
     click.option(
         "--allow-outside", is_flag=True, help="Let a WFDB header name files outside its folder."
     ),
-)
-table_options = _together(
     click.option(
         "--rate",
         metavar="HZ",
@@ -244,7 +242,7 @@ conversion_options = _together(
         ),
     ),
     _group("Taking a part", selection_options),
-    _group("Reading odd sources", salvage_option, reading_options, table_options),
+    _group("Reading odd sources", salvage_option, reading_options),
     _group(
         "Sharing",
         anonymize_option,

@@ -49,7 +49,7 @@ def command(
     force: bool,
     **checking: Any,
 ) -> None:
-    """Report every finding in MFER, WFDB, EDF and BDF files. Exits 1 if any file is invalid."""
+    """Report every finding in recordings of any format. Exits 1 if any file is invalid."""
 
     if list_rules:
         _list_rules(as_json)

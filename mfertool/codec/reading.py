@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mfertool.base.findings import Rule
+from mfertool.base.text import counted, printable
 from mfertool.codec.interleave import Block
 from mfertool.codec.packing import Packing
 from mfertool.model.channel import Channel
+from mfertool.model.samples import Samples
 
 
 class ReadOptions(NamedTuple):
@@ -34,6 +36,26 @@ class DumpRow(NamedTuple):
     value: object
     meaning: str
     file: str | None = None
+
+
+def samples_row(
+    offset: int,
+    size: int,
+    raw: bytes,
+    name: str,
+    strands: Sequence[tuple[str, Samples]],
+    shown: int,
+    summary: str = "",
+) -> DumpRow:
+    """The row for a stretch of samples, with the first `shown` of each channel."""
+    channels: list[dict[str, object]] = []
+    lines = [summary or counted(len(strands), "channel")]
+    for label, strand in strands:
+        channels.append({"label": label, "samples": strand.length})
+        if shown and strand.length:
+            channels[-1]["values"] = values = strand.read(0, min(shown, strand.length)).tolist()
+            lines.append(f"{printable(label)}: {' '.join(map(str, values))}")
+    return DumpRow(offset, 0, name, size, raw, {"channels": channels}, "\n".join(lines))
 
 
 class Strand(NamedTuple):

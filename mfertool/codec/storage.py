@@ -135,3 +135,20 @@ class Gathered:
             joined[position : position + width * count].reshape(count, width)[:] = found
             position += width * count
         return joined
+
+
+class ReadAhead:
+    """Serves many small reads of a file, mostly forward, from a few large ones."""
+
+    __slots__ = ("data", "file", "start")
+    SIZE = 1 << 16
+
+    def __init__(self, file: SourceFile) -> None:
+        self.file, self.data, self.start = file, b"", 0
+
+    def at(self, offset: int, size: int) -> bytes:
+        """Up to `size` bytes."""
+        at, held = offset - self.start, len(self.data)
+        if at < 0 or (at + size > held and self.start + held < self.file.size):
+            self.data, self.start, at = self.file.peek(offset, max(size, self.SIZE)), offset, 0
+        return self.data[at : at + size]

@@ -5,6 +5,8 @@ import os
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
+
 from mfertool.base.errors import DataError
 from mfertool.base.findings import Findings
 from mfertool.base.numbers import ZERO
@@ -23,8 +25,14 @@ def with_annotations_of(
         return recording, [f"{path.name} is part of the recording already"]
     other = _read(recording, path, options)
     warnings = [f"{path.name}: {warning}" for warning in other.warnings]
-    if not other.annotation_table:
-        return recording, [*warnings, f"{path.name} holds no annotations"]
+    if not any(each.annotation_table for each in (other, *other.parts)):
+        return recording, [*warnings, f"{path.name} holds no annotations for this recording"]
+    if any(part.annotation_table for part in other.parts[len(recording.parts) :]):
+        raise DataError(
+            "has annotations of a part that the recording lacks. Take them out.",
+            "no such part",
+            path,
+        )
     if other.blocks:
         warnings.append(f"{path.name} has samples too, which are not added")
     ids = {each.patient.id for each in (recording, other)} - {""}
@@ -41,9 +49,17 @@ def with_annotations_of(
         warnings.append(
             f"{counted(outside, 'annotation')} of {path.name} outside the recording; they are kept"
         )
+    if len(table) and np.array_equal(recording.annotation_table.times.floats(), times, True):
+        warnings.append(
+            f"the recording has annotations at the same times as {path.name} already, and both are "
+            f"kept; --annotators none leaves out those of a WFDB record"
+        )
     labels = tuple(dict.fromkeys(recording.custom_labels + other.custom_labels))
+    parts = list(recording.parts)
+    for number, (part, own) in enumerate(zip(recording.parts, other.parts, strict=False)):
+        parts[number] = part.changed(annotations=part.annotation_table + own.annotation_table)
     return recording.changed(
-        annotations=recording.annotation_table + table, custom_labels=labels
+        annotations=recording.annotation_table + table, custom_labels=labels, parts=tuple(parts)
     ), warnings
 
 

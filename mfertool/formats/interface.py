@@ -85,8 +85,9 @@ class Format:
     resembles: Callable[[SourceFile, bytes], str | None] = lambda file, head: None
     # Whether `recognize` goes by fixed bytes, and so is asked before those that go by likeness.
     has_signature: bool = False
-    # False where most files of the kind are no recordings, so that each must be asked for.
-    taken_from_folders: bool = True
+    # Where most files of the kind are no recordings: whether this one plainly is. A folder run
+    # tries only those, and passes over any that it cannot convert.
+    evident: Callable[[SourceFile, ReadOptions], bool] | None = None
     # Whether a recording may be several files, which spares loading the codec to ask.
     has_members: bool = False
     # Whether NAME.EXTENSION.ANNOTATOR beside a file is an annotation file of its recording.

@@ -33,6 +33,12 @@ def named_like_a_recording(name: str) -> bool:
     return name.lower().endswith(_EXPECTED) and name[:2] != "._"
 
 
+def has_namesake(path: Path) -> bool:
+    """Whether a file with the same stem is named like a recording."""
+    suffixes = (spelling for suffix in _EXPECTED for spelling in (suffix, suffix.upper()))
+    return any(os.path.exists(path.with_suffix(suffix)) for suffix in suffixes)
+
+
 def locate(path: Path) -> Path:
     """The file that `path` names: itself, or the record of that name, with its extension."""
     if not os.path.isfile(path) and path.name:
@@ -65,7 +71,11 @@ def likeness(path: Path) -> str | None:
 
 
 def _not_a_recording(path: Path, findings: Findings) -> None:
-    what = "empty" if not path.stat().st_size else "not MFER, EDF, BDF or a WFDB header"
+    what = (
+        "empty"
+        if not path.stat().st_size
+        else "not MFER, EDF, BDF, a WFDB header, a DICOM waveform or CSV"
+    )
     header = path.with_suffix(".hea")
     advice = f"Name its header, {header.name}" if header != path and header.is_file() else None
     advice = advice or likeness(path) or "Check that it is the right one"

@@ -4,13 +4,14 @@ from pathlib import Path
 
 from mfertool.base.errors import UsageError
 from mfertool.base.text import suggestion
-from mfertool.formats import csv, edf, mfer, wfdb
+from mfertool.formats import csv, dicom, edf, mfer, wfdb
 from mfertool.formats.interface import Format, Target
 
 FORMATS: tuple[Format, ...] = (
     mfer.FORMAT,
     wfdb.FORMAT,
     edf.FORMAT,
+    dicom.FORMAT,
     csv.FORMAT,
 )
 TARGETS = {

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mfertool.base.text import printable
+from mfertool.base.text import cell_text
 from mfertool.codec.writing import WriteJob
 from mfertool.interop.judge import Judge, ObjectionError
 from mfertool.model.recording import Recording
@@ -53,11 +53,9 @@ class CsvJudge(Judge):
             first, *headings = next(csv.reader(file))
         clock, wanted = (
             job.options.time == "clock",
-            [printable(s.label) for s in job.sheets[0].signals],
+            [s.label for s in job.sheets[0].signals],
         )
-        named = len(headings) == len(wanted) and all(
-            heading in (text, f"'{text}") for heading, text in zip(headings, wanted, strict=True)
-        )
+        named = list(map(cell_text, headings)) == wanted
         spatial = recording.channels[0].first.per_metre
         if not named or first != ("time" if clock else "distance (m)" if spatial else "time (s)"):
             raise ObjectionError(f"it reads the headings {[first, *headings]}")

@@ -6,6 +6,7 @@ from mfertool.base.findings import Findings
 from mfertool.formats.interface import Format
 from mfertool.interop.csv_judge import CsvJudge
 from mfertool.interop.judge import Judge
+from mfertool.interop.pydicom_judge import PydicomJudge
 from mfertool.interop.pyedflib_judge import PyedflibJudge
 from mfertool.interop.wfdb_judge import WfdbJudge
 from mfertool.model.recording import Recording
@@ -13,6 +14,7 @@ from mfertool.model.recording import Recording
 JUDGES: dict[str | None, Judge] = {
     "wfdb": WfdbJudge(),
     "pyedflib": PyedflibJudge(),
+    "pydicom": PydicomJudge(),
     "csv": CsvJudge(),
 }
 

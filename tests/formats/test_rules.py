@@ -9,6 +9,7 @@ import soundfile
 
 import mfertool
 from mfertool.reports.validation import all_rules
+from tests.formats.dicom.objects import dicom, group, lead
 from tests.helpers import (
     MICROVOLTS,
     PREAMBLE,
@@ -136,14 +137,37 @@ WFDB = {
     "wfdb-annotation-time": (SOUND, {"r.atr": struct.pack("<H", 1 << 10 | 9) + END}),
     "wfdb-library": (SOUND.replace("200", "200/µV"), {}),
 }
-OTHERS = {"not-a-recording": b"Dear reader,\nthis is a letter.\n"}
+TABLE = "time (s),A (uV),B (uV)\n0,1,1\n"
+CSV = {
+    "csv-bad-cell": TABLE + "1,x,1\n",
+    "csv-bad-times": TABLE + "0,1,1\n",
+    "csv-no-rate": "A,B\n1,2\n",
+    "csv-no-unit": "time (s),A\n0,1\n1,2\n",
+    "csv-guessed": TABLE.replace("0,", "-1,") + "0,1,1\n",
+    "csv-short-row": TABLE + "1,1\n",
+}
+DICOM = {
+    "dicom-truncated": dicom(group(), undefined=True)[:-4],
+    "dicom-transfer-syntax": dicom(group(), syntax="1.2.840.10008.1.2.1.99"),
+    "dicom-bad-group": dicom(group(SamplingFrequency="0")),
+    "dicom-short-data": dicom(group(NumberOfWaveformSamples=3)),
+    "dicom-long-data": dicom(group(NumberOfWaveformSamples=1)),
+    "dicom-padding": dicom(group(padding=0)),
+    "dicom-uncalibrated": dicom(group(leads=[lead(ChannelSensitivity=None)])),
+    "dicom-bad-value": dicom(group(), PatientBirthDate="19500231"),
+    "dicom-text-encoding": dicom(group(), PatientID="Müller"),
+    "dicom-clock-drift": dicom(group(), group(MultiplexGroupTimeOffset="2")),
+    "dicom-left-out": dicom(group(), AccessionNumber="7"),
+    "dicom-class-limits": dicom(group(SamplingFrequency="2000")),
+}
+OTHERS = {"not-a-recording": b"Dear reader,\nthis is a letter.\n"} | CSV | DICOM
 
 
 @pytest.mark.parametrize("code", [*MFER, *EDF, *OTHERS])
 def test_a_file_raises_its_rule(code, tmp_path):
     report = mfertool.validate(save(tmp_path, "file", (MFER | EDF | OTHERS)[code]))
     (finding,) = (finding for finding in report.findings if finding.code == code)
-    assert finding.offset is not None
+    assert finding.offset is not None or code in CSV
     assert report.valid == (finding.severity != "error")
     assert code.startswith("edf") or len(report.findings) == 1
 

@@ -21,7 +21,10 @@ def table(headings, rows):
 
 def rules(family):
     def family_of(rule):
-        return next((f for f in ("mfer", "wfdb", "edf") if rule.code.startswith(f"{f}-")), "any")
+        return next(
+            (f for f in ("mfer", "wfdb", "edf", "dicom", "csv") if rule.code.startswith(f"{f}-")),
+            "any",
+        )
 
     rows = [
         (f"`{rule.code}`", rule.severity, READING[rule.effect.value], rule.clause, rule.summary)
@@ -73,6 +76,7 @@ def limit_table():
         "MFER parts": limits.MAX_PARTS,
         "MFER channels without data, over all frames": f"{limits.MAX_EMPTY_CHANNELS:,}",
         "Signals in WFDB segments that are listed again": f"{limits.MAX_REPEATED_SIGNALS:,}",
+        "A line of CSV": f"{limits.MAX_LINE_CHARACTERS:,} characters",
         "A restore file's recipe": mebibytes(limits.MAX_RECIPE_BYTES),
     }
     return table(("What", "Limit"), found.items())

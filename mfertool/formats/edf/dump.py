@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mfertool.base.findings import FaultError, Findings
 from mfertool.base.text import counted, decode_undeclared
-from mfertool.codec.reading import DumpRow, ReadOptions
+from mfertool.codec.reading import DumpRow, ReadOptions, samples_row
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf.header import Header, parse_header, read_fields
 from mfertool.formats.edf.reader import read, signal_samples
@@ -44,13 +44,8 @@ def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> 
 
 
 def _records_row(file: SourceFile, header: Header, samples: int) -> DumpRow:
-    channels: list[dict[str, object]] = []
-    lines = [f"{counted(header.records, 'record')} of {header.record_size:,} bytes"]
-    for number, strand in signal_samples(file, header, header.records).items():
-        label = header.signals[number]["label"].text
-        channels.append({"label": label, "samples": strand.length})
-        if samples:
-            channels[-1]["values"] = values = strand.read(0, min(samples, strand.length)).tolist()
-            lines.append(f"{label}: {' '.join(map(str, values))}")
+    found = signal_samples(file, header, header.records)
+    strands = [(header.signals[number]["label"].text, found[number]) for number in found]
     size, raw = header.records * header.record_size, file.peek(header.size, 16)
-    return DumpRow(header.size, 0, "records", size, raw, {"channels": channels}, "\n".join(lines))
+    summary = f"{counted(header.records, 'record')} of {header.record_size:,} bytes"
+    return samples_row(header.size, size, raw, "records", strands, samples, summary)

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 from mfertool.base.findings import PAST_LIMIT, FaultError, Findings
 from mfertool.base.limits import MAX_HEADER_BYTES, MAX_NESTING
-from mfertool.codec.storage import SourceFile
+from mfertool.codec.storage import ReadAhead, SourceFile
 from mfertool.formats.mfer import rules
 from mfertool.formats.mfer.tags import CONSTRUCTED, Tag, tag_name
 
 _INDEFINITE = 0x80
-_BUFFER_BYTES = 1 << 16
 _LONGEST_HEADER = 16
 _ZRO, _END, _ATT, _SET, _WAV = map(int, (Tag.ZRO, Tag.END, Tag.ATT, Tag.SET, Tag.WAV))
 
@@ -44,7 +43,8 @@ class Walk:
 
     def __init__(self, file: SourceFile, findings: Findings, skim: Skim | None = None) -> None:
         self._file, self._findings, self._skim = file, findings, skim
-        self._buffer, self._buffer_start = b"", 0
+        self._buffer = ReadAhead(file)
+        self.bytes_at = self._buffer.at
         self.position = 0  # may be moved on between elements at depth 0
 
     def __iter__(self) -> Iterator[Element]:
@@ -55,21 +55,13 @@ class Walk:
         except _EndTagError:
             pass
 
-    def bytes_at(self, offset: int, size: int) -> bytes:
-        at = offset - self._buffer_start
-        held = len(self._buffer)
-        if at < 0 or (at + size > held and self._buffer_start + held < self._file.size):
-            self._buffer = self._file.peek(offset, max(size, _BUFFER_BYTES))
-            self._buffer_start, at = offset, 0
-        return self._buffer[at : at + size]
-
     def _elements(self, depth: int, end: int, unclosed: Element | None) -> Iterator[Element]:
         while (offset := self.position) < end:
             head = self.bytes_at(offset, min(_LONGEST_HEADER, end - offset))
             if head[0] in _SKIMMED and self._skim and not depth:
                 self.bytes_at(offset, _SKIM_BYTES)
-                start = self._buffer_start
-                self.position = start + self._skim(self._buffer, offset - start, start)
+                start = self._buffer.start
+                self.position = start + self._skim(self._buffer.data, offset - start, start)
                 if self.position > offset:
                     continue
             if head[0] == _ZRO:
@@ -109,7 +101,7 @@ class Walk:
             offset += len(data) - rest
             if rest:
                 break
-            size = min(4 * size, _BUFFER_BYTES)
+            size = min(4 * size, ReadAhead.SIZE)
         return offset
 
     def _end_tag(self, offset: int, depth: int, unclosed: Element | None) -> Element:

@@ -1,20 +1,12 @@
 """A header's bytes as lines and words with their offsets, however the file was saved."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mfertool.base.text import decode_undeclared, try_decode
+from mfertool.base.text import BYTE_ORDER_MARKS, decode_undeclared, try_decode, unicode_form
 from mfertool.codec.storage import SourceFile
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
 _GUESSES = {"Shift_JIS": "cp932", "Latin-1": "latin-1"}
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n|\Z)")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -59,12 +51,9 @@ class HeaderText(NamedTuple):
 
 
 def decode_header(raw: bytes, encoding: str | None) -> HeaderText:
-    for mark, codec in _MARKS.items():
-        if raw.startswith(mark):
-            return HeaderText(raw[len(mark) :].decode(codec, "replace"), codec, len(mark))
-    for codec, pattern in (("utf-16-le", rb"([^\0]\0){2}"), ("utf-16-be", rb"(\0[^\0]){2}")):
-        if re.match(pattern, raw):
-            return HeaderText(raw.decode(codec, "replace"), codec)
+    if found := unicode_form(raw):
+        codec, mark = found
+        return HeaderText(raw[mark:].decode(codec, "replace"), codec, mark)
     text, guess = decode_undeclared(raw, encoding)
     # A comment added in another editor must not turn the µV of a UTF-8 line into something else.
     if guess and any(not line.isascii() and try_decode(line, "utf-8") for line in raw.splitlines()):
@@ -91,7 +80,9 @@ def _is_header(head: bytes, named_so: bool) -> bool:
 
 def resembles(file: SourceFile, head: bytes) -> str | None:
     kind = {".dat": "signal", ".atr": "annotation"}.get(file.path.suffix.lower())
-    is_text = head.startswith(tuple(_MARKS)) or not re.search(rb"[\0-\x08\x0e-\x19]", head)
+    is_text = head.startswith(tuple(BYTE_ORDER_MARKS)) or not re.search(
+        rb"[\0-\x08\x0e-\x19]", head
+    )
     if kind is None or is_text:
         return None
     return f"It looks like a WFDB {kind} file that no sound header names; put its header beside it"

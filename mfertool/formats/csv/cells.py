@@ -1,0 +1,176 @@
+"""Parse a table's rows once, into a temporary file of floats that is then read by range.
+
+numpy rounds each decimal to the nearest float, from which up to 15 digits come back exactly.
+"""
+
+import contextlib
+import copy
+import math
+import re
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from mfertool.base.errors import system_error
+from mfertool.base.findings import FaultError, Findings
+from mfertool.base.limits import CHUNK_SAMPLES
+from mfertool.formats.csv import rules
+from mfertool.formats.csv.clock import Clock
+from mfertool.formats.csv.layout import MISSING, NUMBER, Layout
+from mfertool.formats.csv.text import TableText, cells_of
+from mfertool.model.samples import Array
+
+_IN_MEMORY = 4 << 20
+_MOST_DIGITS = 15
+_NOT_PLAIN = re.compile(r"[^-+.\deE,;\t \nnaNAif]")
+
+
+class Decimals:
+    """What a column's values have in common. `places` is None once they are more than decimals."""
+
+    def __init__(self) -> None:
+        self.places: int | None = 0
+        self.divisor = 0  # of the values, in units of the last place
+        self.largest = 0.0
+
+    def add(self, values: Array) -> None:
+        values = values[~np.isnan(values)]
+        self.largest = max(self.largest, float(np.abs(values).max(initial=0)))
+        while self.places is not None:
+            scale = 10.0**self.places
+            if self.places > 22 or not self.largest * scale < 10**_MOST_DIGITS:
+                self.places = None
+            elif ((whole := np.rint(values * scale)) / scale == values).all():
+                if self.divisor != 1:
+                    self.divisor = math.gcd(
+                        self.divisor, int(np.gcd.reduce(whole.astype(np.int64)))
+                    )
+                return
+            else:
+                self.places, self.divisor = self.places + 1, self.divisor * 10
+
+
+class Cells:
+    """Row by row: the line's number, its time, and each channel's value or NaN."""
+
+    def __init__(self, text: TableText, layout: Layout, findings: Findings) -> None:
+        self._layout, self._findings, self._lock = layout, findings, threading.Lock()
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 - lives with the samples
+        weakref.finalize(self, self._file.close)
+        heading = layout.headings[layout.times[0]].label if layout.times else ""
+        self.clock = Clock(elapsed="elapsed" in heading.lower())
+        self.width, self.rows = 2 + len(layout.channels), 0
+        self.chunk_rows, self._recent = max(2, CHUNK_SAMPLES // 2 // self.width), dict[int, Array]()
+        self.decimals = [Decimals() for _ in range(self.width)]
+        for first, lines in text.pieces(layout.skipped):
+            table = self._parse(first, lines)
+            for column, decimals in zip(table.T[1:], self.decimals[1:], strict=True):
+                decimals.add(column)
+            try:
+                self._file.write(table.tobytes())
+            except OSError as error:
+                raise system_error(error, tempfile.gettempdir(), "write") from error
+            self.rows += len(table)
+
+    def chunk(self, number: int) -> Array:
+        size = 8 * self.width * self.chunk_rows
+        with self._lock:
+            if number not in self._recent:  # the columns are read in turn, over the same rows
+                self._file.seek(number * size)
+                self._recent = dict(list(self._recent.items())[-3:])
+                self._recent[number] = np.frombuffer(self._file.read(size)).reshape(-1, self.width)
+            return self._recent[number]
+
+    def chunks(self) -> Iterator[Array]:
+        return map(self.chunk, range(-(-self.rows // self.chunk_rows)))
+
+    def _parse(self, first: int, lines: list[str]) -> Array:
+        with contextlib.suppress(ValueError):
+            return self._in_bulk(first, lines)
+        rows = filter(None, map(self._row, count(first), lines))
+        return np.array(list(rows), np.float64).reshape(-1, self.width)
+
+    def _in_bulk(self, first: int, lines: list[str]) -> Array:
+        """Raises ValueError for anything unusual, which `_row` then reads or names."""
+        layout, mark, stamps = self._layout, self._layout.delimiter, tuple[str, ...]()
+        width = len(layout.headings)
+        if not lines or "" in lines or (layout.kind == "clock" and layout.times != [0]):
+            raise ValueError
+        if layout.kind == "clock":
+            stamps, _, rests = zip(*(line.partition(mark) for line in lines), strict=True)
+            lines = [f"0{mark}{rest}" for rest in rests]
+        text = "\n".join(lines)
+        if layout.decimal == ",":
+            text = "" if "." in text or mark == "," else text.replace(",", ".")
+        if not text or _NOT_PLAIN.search(text):
+            raise ValueError
+        if mark != " ":
+            for _ in range(2):
+                text = text.replace(mark * 2, f"{mark}nan{mark}")
+            text = f"\n{text}\n".replace(f"{mark}\n", f"{mark}nan\n").replace(
+                f"\n{mark}", f"\nnan{mark}"
+            )
+        table = np.loadtxt(
+            text.strip("\n").split("\n"), delimiter=mark.strip(" ") or None, ndmin=2, comments=None
+        )
+        times = table[:, layout.times[0]] if layout.times else np.zeros(len(table))
+        whole = len(table) == len(lines) and table.shape[1] >= width
+        if not whole or not np.isnan(table[:, width:]).all() or not np.isfinite(times).all():
+            raise ValueError
+        if stamps:
+            clock = copy.copy(self.clock)
+            times = np.append(clock.seconds(stamps[0]), clock.in_bulk(list(stamps[1:])))
+            self.clock = clock
+        numbers = np.arange(first, first + len(lines))
+        return np.column_stack([numbers, times, table[:, layout.channels[0] : width]])
+
+    def _row(self, number: int, line: str) -> list[float] | None:
+        layout, width = self._layout, len(self._layout.headings)
+        cells = cells_of(line, layout.delimiter)
+        # With no times, a row of empty cells is the only way to say that a sample is missing.
+        if line.startswith("#") or not (any(cells) or (len(cells) > 1 and not layout.times)):
+            return None
+        if extra := [n for n in range(width, len(cells)) if cells[n]]:
+            raise self._fault(number, extra[0], f"has no heading; expected {width} columns")
+        if len(cells) < width:
+            message = (
+                f"line {number} has {len(cells)} cells; expected {width}. The rest are missing"
+            )
+            self._findings.add(rules.SHORT_ROW, None, message)
+            cells += [""] * (width - len(cells))
+        return [
+            number,
+            self._time(number, cells),
+            *(self._value(number, n, cells[n]) for n in layout.channels),
+        ]
+
+    def _time(self, number: int, cells: list[str]) -> float:
+        if not (columns := self._layout.times):
+            return 0
+        text = " ".join(cells[n] for n in columns)
+        with contextlib.suppress(ValueError, OverflowError):
+            if self._layout.kind == "clock":
+                return self.clock.seconds(text)
+            if math.isfinite(time := self._value(number, columns[0], text)):
+                return time
+        raise self._fault(number, columns[0], f"is {text[:40]!r}; expected a time like the first")
+
+    def _value(self, number: int, column: int, cell: str) -> float:
+        if cell.lower() in MISSING:
+            return math.nan
+        decimal = self._layout.decimal
+        if not NUMBER.fullmatch(cell) or ",.".replace(decimal, "") in cell:
+            kind = "comma" if decimal == "," else "point"
+            raise self._fault(
+                number,
+                column,
+                f"is {cell[:40]!r}; expected a number with a decimal {kind}, or nothing",
+            )
+        return float(cell.replace(",", ".").replace("−", "-"))
+
+    def _fault(self, number: int, column: int, problem: str) -> FaultError:
+        return FaultError(rules.BAD_CELL, None, f"line {number}, column {column + 1} {problem}")

@@ -1,0 +1,239 @@
+"""Tables as we write them, and as people save them."""
+
+import datetime as dt
+import re
+import tempfile
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mfertool
+from tests.helpers import (
+    CORPUS,
+    NAN,
+    assert_values,
+    channel,
+    contents,
+    mfer,
+    needs_corpus,
+    run,
+    run_json,
+    save,
+    segmented,
+    stored,
+    wav,
+)
+
+PLAIN = "time (s),II (mV),V5 (mV)\n0,0.005,1\n0.004,-0.01,\n0.008,0.015,3\n"
+
+
+@pytest.fixture
+def table(tmp_path):
+    return lambda content, **options: mfertool.open(save(tmp_path, "x.csv", content), **options)
+
+
+def timed(times, heading="time (s)"):
+    return f"{heading},A (uV)\n" + "".join(f"{time},{n}\n" for n, time in enumerate(times))
+
+
+SAVED = {
+    "plain": PLAIN,
+    "semicolons": PLAIN.replace(",", ";").replace(".", ","),
+    "semicolons and points": PLAIN.replace(",", ";"),
+    "tabs": PLAIN.replace(",", "\t"),
+    "quoted commas": re.sub(r"(-?\d)\.(\d+)", r'"\1,\2"', PLAIN),
+    "CR LF and a mark": "\ufeff" + PLAIN.replace("\n", "\r\n"),
+    "CR": PLAIN.replace("\n", "\r"),
+    "UTF-16": PLAIN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 with no mark": PLAIN.encode("utf-16-be"),
+    "Shift_JIS": ("安静時心電図\n" + PLAIN.replace("time (s)", "時間（秒）")).encode("cp932"),
+    "Windows-1252": ("Müller – Ruhe,,\n,,\n" + PLAIN).encode("cp1252"),
+    "titles and empty rows": "sep=,\n2021\nRate,250\n\n" + PLAIN.replace("\n", "\n\n") + ",,\n",
+    "brackets and padding": PLAIN.replace("(", "[").replace(")", "]").replace(",", ", "),
+    "a column to spare": PLAIN.replace("\n", ",\n"),
+    "a row number": ",Time [ms],II [mV],V5 [mV]\n0,0,5e-3,1\n1,4,-1E-2,NaN\n2,8,.015,3",
+    "rdsamp": (
+        "'Elapsed time','II','V5'\n"
+        "'hh:mm:ss.mmm','mV','mV'\n"
+        "'0:00.000',0.005,1.000\n"
+        "'0:00.004',-0.010,-\n"
+        "'0:00.008',0.015,3.000\n"
+    ),
+    "rdsamp in columns": (
+        "   Elapsed time\t     II\t     V5\n"
+        "      (seconds)\t   (mV)\t   (mV)\n"
+        " 0.000\t  0.005\t 1\n"
+        " 0.004\t -0.010\t -\n"
+        " 0.008\t 0.015\t 3\n"
+    ),
+    "sample interval": (
+        "'sample interval','II','V5'\n'0.004 sec','mV','mV'\n0,0.005,1\n1,-0.01,\n2,0.015,3\n"
+    ),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_table_however_it_was_saved(table, way):
+    found = table(SAVED[way])
+    assert [(t.label, t.unit, t.rate, t.resolution) for t in found.channels] == [
+        ("II", "mV", 250, Fraction(1, 200)),
+        ("V5", "mV", 250, 1),
+    ]
+    assert (stored(found, 0), stored(found, 1), found.start) == ([1, -2, 3], [1, None, 3], None)
+
+
+@pytest.mark.parametrize(
+    ("times", "start"),
+    [
+        (
+            ["2021-03-04T23:59:59.5", "2021-03-05T00:00:00", "2021-03-05T00:00:00.5"],
+            dt.datetime(2021, 3, 4, 23, 59, 59, 500000),
+        ),
+        (["23:59:59.5", "00:00:00", "00:00:00.5"], dt.time(23, 59, 59, 500000)),
+        (
+            [
+                "'[10:00:00.000 25/03/2021]'",
+                "'[10:00:00.500 25/03/2021]'",
+                "'[10:00:01.000 25/03/2021]'",
+            ],
+            dt.datetime(2021, 3, 25, 10),
+        ),
+        (
+            ["3/25/2021 1:00:00 PM", "3/25/2021 1:00:00.5 PM", "3/25/2021 1:00:01 PM"],
+            dt.datetime(2021, 3, 25, 13),
+        ),
+        (["1600000000", "1600000000.5", "1600000001"], dt.datetime(2020, 9, 13, 12, 26, 40)),
+    ],
+)
+def test_clock_times_give_the_start(table, times, start):
+    found = table(timed(times, "time"))
+    assert (found.start, found.channels[0].rate, stored(found)) == (start, 2, [0, 1, 2])
+
+
+def test_a_date_and_a_time_in_two_columns(table):
+    assert table(
+        "Datum;Zeit;A [%]\n04.03.2021;10:00:00;1\n04.03.2021;10:00:01;2\n"
+    ).start == dt.datetime(2021, 3, 4, 10)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        128,
+        250,
+        256,
+        257,
+        360,
+        400,
+        800,
+        1000,
+        Fraction(1000, 3),
+        Fraction(1, 60),
+        Fraction("62.4725"),
+    ],
+)
+@pytest.mark.parametrize("form", ["{:.3f}", "{:.6f}", "{!r}"])
+def test_the_rate_allows_for_rounding(table, rate, form):
+    found = table(timed(form.format(n / float(rate)) for n in range(20_000)))
+    assert (found.channels[0].rate, found.channels[0].length) == (rate, 20_000)
+
+
+@pytest.mark.parametrize("rate", [250, 360, 1000])
+def test_skipped_rows_are_missing_samples(table, rate):
+    kept = [n for n in range(900_000) if n < 7 or 9 <= n < 500 or n > 899_000]
+    track = table(timed(f"{n / rate:.3f}" for n in kept)).channels[0]
+    assert (track.rate, np.flatnonzero(~np.isnan(track.physical())).tolist()) == (rate, kept)
+
+
+def test_the_rate_and_unit_may_be_given(table):
+    for content in ("I,II\n1,2\n,\n5,6\n", "1,2\n,\n5,6\n", "sample,I,II\n0,1,2\n2,5,6\n"):
+        found = table(content, rate="1000/3", unit="µV")
+        assert (found.channels[1].rate, found.channels[1].unit) == (Fraction(1000, 3), "uV")
+        assert_values(found.channels[1].physical(), [2, NAN, 6])
+    assert stored(table(timed([0, 0, 0, 0, 1, 1, 1, 1]), rate=4)) == list(range(8))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (timed([0, 0.1, 0.2, 0.35, 0.4]), {}, "line 5, column 1: the time fits no rate"),
+        (timed([0, 0.004, 0.008, 0.013, 0.016, 0.02]), {}, "line 5, column 1"),
+        (timed([0, 1, 2, 2, 3]), {}, "line 5, column 1"),
+        (timed([0, 1, 2, 1, 4]), {}, "line 5, column 1"),
+        (timed([0, 0.004, 0.008]), {"rate": 360}, "a sample at 360 Hz"),
+        (timed([0, 1, ""]), {}, "line 4, column 1"),
+        (timed([0]), {}, "--rate"),
+        (PLAIN + "0.012,1,1O\n", {}, "line 5, column 3 is '1O'"),
+        (PLAIN.replace("0.005", "x"), {}, "line 2, column 2 is 'x'"),
+        (PLAIN + "0.012,1,1,1\n", {}, "line 5, column 4"),
+        ("t;A\n0;999.5\n1;1,234\n", {}, "line 3, column 2"),
+        ("I,II\n1,2\n", {}, "Give --rate"),
+    ],
+)
+def test_a_flaw_is_named_by_line_and_column(table, content, options, message):
+    with pytest.raises(mfertool.DataError, match=message):
+        table(content, **options)
+
+
+def test_decimals_are_exact_and_longer_ones_stay_floats(table):
+    found = table("t,A,B\n0,123456789.123456,0.1234567890123456789\n1,0.000002,1e300\n")
+    assert (found.channels[0].resolution, stored(found)) == (
+        Fraction(2, 10**6),
+        [61728394561728, 1],
+    )
+    assert found.channels[1].physical().tolist() == [0.1234567890123456789, 1e300]
+
+
+@given(
+    st.lists(st.sampled_from([50, 125, 250, 360]), min_size=1, max_size=3),
+    st.sampled_from([1, Fraction("4.88"), Fraction(1, 8)]),
+    st.sampled_from([0, 30]),
+    st.sampled_from(["elapsed", "clock"]),
+)
+def test_our_own_tables_come_back(rates, step, gap, time):
+    own = [
+        channel(f"=C{n}", np.arange(rate) % 11, rate=rate, step=step, missing=7)
+        for n, rate in enumerate(rates)
+    ]
+    made = segmented(
+        (0, *own), (1 + gap, *own), start=dt.datetime(2020, 1, 2) if time == "clock" else None
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        mfertool.write(made, Path(folder, "x.csv"), time=time)
+        found = mfertool.open(Path(folder, "x.csv"))
+    assert [(t.label, t.rate) for t in found.channels] == [(t.label, t.rate) for t in made.channels]
+    assert (mfertool.compare(made, found, tolerance=0).equal, found.start) == (True, made.start)
+
+
+@needs_corpus
+@pytest.mark.parametrize(
+    "name", ["mfer/nihon-kohden-cns6000.mwf", "mfer/ge-marquette.mwf", "wfdb/100_3chan.hea"]
+)
+def test_the_real_files_come_back(name, tmp_path):
+    mfertool.convert(CORPUS / name, tmp_path / "x.csv")
+    assert mfertool.compare(CORPUS / name, tmp_path / "x.csv", tolerance=0).equal
+
+
+def test_a_folder_run_takes_only_plain_recordings_and_never_fails_on_a_table(tmp_path):
+    files = {
+        "sound.csv": PLAIN,
+        "list.csv": "id,age\n1,50\n2,60\n",
+        "damaged.csv": PLAIN + "x\n",
+        "fine steps.csv": PLAIN + "0.012,1000.0001,1\n",
+        "export.csv": PLAIN,
+        "export.mwf": mfer(wav(1)),
+    }
+    for name, content in files.items():
+        save(tmp_path / "in", name, content)
+    rows = run_json("convert", tmp_path / "in", tmp_path / "out", "--to", "edf", "--whole")
+    assert sorted(Path(row["source"]).name for row in rows if row["status"] != "skipped") == [
+        "export.mwf",
+        "sound.csv",
+    ]
+    assert run("validate", tmp_path / "in").exit_code == 0
+    run("restore", tmp_path / "out", tmp_path / "back")
+    assert contents(tmp_path / "back") == contents(tmp_path / "in")
