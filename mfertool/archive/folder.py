@@ -15,11 +15,11 @@ from mfertool.archive.job import Done, run_job, unconverted
 from mfertool.archive.ledger import Ledger, Planned
 from mfertool.archive.lock import folder_lock
 from mfertool.archive.manifest import CHECKSUMS, MANIFEST, Journal, Manifest, write_final
-from mfertool.archive.names import Names, mirrored, usable_stem
+from mfertool.archive.names import Names, mirrored, name_key, usable_stem
 from mfertool.archive.placing import discard_spare, keep_books, tidy_superseded
 from mfertool.archive.plan import Job, RunOptions, Task
 from mfertool.archive.preflight import EarlierRuns, check_call, lies_in
-from mfertool.archive.rows import Row, hashes, holding, is_exact, restore_file_of
+from mfertool.archive.rows import Row, hashes, is_exact
 from mfertool.archive.workers import DaskWorkers, LocalWorkers, run_jobs
 from mfertool.base import scratch as hidden
 from mfertool.base.errors import DISK_FULL, DataError, MfertoolError, UsageError, system_error
@@ -29,6 +29,7 @@ from mfertool.conversion.identities import IdentityMap, read_key
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.superseding import SUPERSEDED
 from mfertool.formats.table import target_named
+from mfertool.proof import restore_file
 from mfertool.proof.digests import digest
 
 
@@ -161,20 +162,21 @@ class FolderRun:
                 self._ledger.set_name(planned.key, self._name_for(planned, wish, row))
 
     def _name_for(self, planned: Planned, wish: str, row: Row | None) -> str:
-        if row and row["name"] and not row["stored"]:
+        suffixes = [self._target.output.suffix, *self._target.format.further_suffixes]
+        suffixes += [restore_file.SUFFIX] * self._options.reversible
+
+        def usable(name: str) -> bool:
+            """Another format's run may have a restore file or a stored copy of that name."""
+            taken = self._ledger.taken(name, planned.key)
+            return not (taken and any(name_key(name + suffix) in taken for suffix in suffixes))
+
+        if row and row["name"] and not row["stored"] and usable(row["name"]):
             return str(row["name"])
-        # Its own stored copy makes way for its outputs, but another format's restore file does not.
-        if (
-            row
-            and str(PurePosixPath(row["name"] or "?").with_suffix("")) == wish
-            and not self._ledger.is_converted(wish)
-        ):
+        # Its own stored copy makes way for its outputs.
+        stored_as = row and str(PurePosixPath(row["name"] or "?").with_suffix(""))
+        if stored_as == wish and not self._ledger.is_converted(wish):
             self._names.hand_over(wish, planned.key)
-        others = self._ledger.other_rows(planned.key) if self._ledger.has_earlier_rows else ()
-        shared = self._options.reversible and any(restore_file_of(holding(r) or r) for r in others)
-        return self._names.for_recording(
-            wish, planned.key + f"/{self._target.output.family}" * shared
-        )
+        return self._names.for_recording(wish, planned.key, usable)
 
     def _moved(self, planned: Planned) -> Row | None:
         """The row of this very file from before its archive was moved or mounted elsewhere."""
@@ -288,7 +290,7 @@ class FolderRun:
             elif self._run.whole and not os.path.isdir(planned.given):
                 settled = row["name"] if row and row["stored"] else None
                 name = settled or self._names.for_stored_file(
-                    mirrored(planned.origin), planned.key, self._ledger.is_converted
+                    mirrored(planned.origin), planned.key, self._ledger
                 )
                 yield self._job("store", planned._replace(name=name), row)
             elif planned.kind != "member":

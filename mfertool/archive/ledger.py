@@ -92,11 +92,6 @@ class Ledger:
         query = "SELECT line FROM rows WHERE origin = ? AND format = ? AND NOT done"
         return [json.loads(line) for (line,) in self._db.run(query, origin, self._family)]
 
-    def other_rows(self, key: str) -> list[Row]:
-        """Of the same source, in other formats."""
-        query = "SELECT line FROM rows WHERE source = ? AND format != ?"
-        return [json.loads(line) for (line,) in self._db.run(query, key, self._family)]
-
     def move_row(self, row: Row, key: str) -> Row:
         """The same source, found at a new place."""
         self.has_moved_rows = True

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from itertools import count
 from pathlib import PurePosixPath
+from typing import Protocol
 
 from mfertool.archive.database import Database
 from mfertool.archive.manifest import CHECKSUMS, MANIFEST
@@ -68,6 +69,12 @@ def _marks(source: str) -> Iterator[str]:
     yield from (f"_{n if n < 10 else _short_hash(f'{source}{n}')}" for n in count(2))
 
 
+class Outputs(Protocol):
+    def is_converted(self, name: str) -> bool: ...
+
+    def lists(self, path: str) -> bool: ...
+
+
 class Names:
     """A recording claims a stem, and with it every file that a writer makes of that stem."""
 
@@ -105,17 +112,20 @@ class Names:
             return False
         return not any(self._db.one(holder, name_key(base)) for base in _bases(name))
 
-    def for_recording(self, wish: str, source: str) -> str:
+    def for_recording(self, wish: str, source: str, usable: Callable[[str], bool]) -> str:
         """`wish`, or with the first number after it that is free."""
         (folder, slash, stem), rule = wish.rpartition("/"), self._target.format.names
         names = (
             f"{folder}{slash}{stem[: rule.longest - len(m)] if rule else stem}{m}"
             for m in _marks(source)
         )
-        self.claim(name := next(name for name in names if self._is_free(name, source)), source)
+        self.claim(
+            name := next(name for name in names if self._is_free(name, source) and usable(name)),
+            source,
+        )
         return name
 
-    def for_stored_file(self, wish: str, source: str, converted: Callable[[str], bool]) -> str:
+    def for_stored_file(self, wish: str, source: str, earlier: Outputs) -> str:
         """Its own name, unless a recording's outputs need that or would be read along with it."""
         path = PurePosixPath(wish)
         stem = str(path.with_suffix(""))
@@ -124,13 +134,17 @@ class Names:
             str(PurePosixPath(stem).with_suffix("")) if PurePosixPath(stem).suffix else stem,
             *_bases(stem),
         )
-        if any(map(converted, owners)) and (
+        if any(map(earlier.is_converted, owners)) and (
             self._is_output_name(wish) or self._target.format.reads_along(path.name)
         ):
             path = path.with_name(os.fsdecode(os.fsencode(path.name)[:240]) + _STORED)
         names = (str(path.with_stem(f"{path.stem}{mark}")) for mark in _marks(source))
         query = "SELECT 1 FROM taken WHERE name = ?"
         self.reserve(
-            name := next(name for name in names if not self._db.one(query, name_key(name)))
+            name := next(
+                name
+                for name in names
+                if not (self._db.one(query, name_key(name)) or earlier.lists(name))
+            )
         )
         return name

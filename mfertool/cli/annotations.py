@@ -1,6 +1,7 @@
 """mfertool annotations"""
 
 import contextlib
+import json
 import os
 import shutil
 import sys
@@ -61,6 +62,8 @@ def command(
                     recording = open_source(identify(path), options)
                     inputs.add(recording.files if name != STANDARD_STREAM else ())
             except MfertoolError as error:
+                if as_json and dest in (None, STANDARD_STREAM):
+                    write(json.dumps({"source": name, "error": str(error)}).encode() + b"\n")
                 if not several:
                     raise
                 status = 1

@@ -124,6 +124,7 @@ def memory(bench):
             "`compare`": (TOOL, "compare", source, stored),
             "`restore`": (TOOL, "restore", stored, bench.out / "x.mwf"),
             "`plot`": (TOOL, "plot", source, bench.out / "x.png"),
+            "`convert --to dicom --verify`": bench.convert(source, "dicom", "--verify"),
         }
         return bench.measure(commands, 1)
 
@@ -172,20 +173,135 @@ def columns(bench):
 
 
 def archive(bench):
-    table("Files", "Converter", "Files a second", "Largest process", "Against the script")
+    table("Files", "Converter", "Files a second", "Largest process", "Against the script", "Target")
     for count in (1000, 10_000):
         folder = inputs.archive(bench.folder / f"archive-{count}", count)
+        ours = (TOOL, "convert", folder, bench.out, "--to", "wfdb")
         commands = {
             "library script": (*SCRIPT, folder, bench.out, "16"),
-            "mfertool, verified": (TOOL, "convert", folder, bench.out, "--to", "wfdb"),
+            "mfertool, `--no-verify`": (*ours, "--no-verify"),
+            "mfertool, verified": ours,
         }
-        costs = bench.measure(commands, 1, exit_codes={"mfertool, verified": 1})
-        for name, (seconds, megabytes) in costs.items():
-            times = f"{costs['library script'].seconds / seconds:.1f}"
-            row(f"{count:,}", name, f"{count / seconds:.0f}", f"{megabytes:.0f} MB", times)
+        costs = bench.measure(commands, 1, exit_codes=dict.fromkeys(list(commands)[1:], 1))
+        for (name, (seconds, megabytes)), target in zip(costs.items(), (None, 13, 5), strict=True):
+            times = costs["library script"].seconds / seconds
+            goal = f"{target}{', missed' * (times < target)}" if target and count > 1000 else ""
+            row(
+                f"{count:,}",
+                name,
+                f"{count / seconds:.0f}",
+                f"{megabytes:.0f} MB",
+                f"{times:.1f}",
+                goal,
+            )
 
 
-SECTIONS = {section.__name__: section for section in (speed, startup, memory, columns, archive)}
+def retiring(bench):
+    ratio_table()
+    plain = bench.convert(bench.day, "wfdb-flac")
+    costs = bench.measure(
+        {"proved": (*plain, "--reversible", "--verify"), "plain": plain, "bare": bench.bare("flac")}
+    )
+    ratio(
+        "Holter to `wfdb-flac --reversible --verify`", costs["proved"], "plain", costs["plain"], 3
+    )
+    ratio("Holter to `wfdb-flac`", costs["plain"], "bare loop", costs["bare"], 0.7)
+    holters = bench.folder / "holters"
+    for number in range(4):
+        (holters / str(number)).mkdir(parents=True)
+        shutil.copy(bench.day, holters / str(number))
+    sources = {"10,000 ECGs": inputs.archive(bench.folder / "ecgs", 10_000), "4 Holters": holters}
+    for work, source in sources.items():
+        kept = bench.folder / f"kept-{source.name}"
+        run_once(
+            (TOOL, "convert", source, kept, "--to", "wfdb", "--whole", "--no-verify"),
+            int(source != holters),
+        )
+        check = ("sh", "-c", f"cd {kept} && exec sha256sum --check --quiet SHA256SUMS")
+        costs = bench.measure({"ours": (TOOL, "verify", kept), "theirs": check})
+        ratio(f"`verify` of {work}", costs["ours"], "`sha256sum --check`", costs["theirs"], 1.5)
+    table("`verify` of", "Takes")
+    for count in (10_000, 100_000):
+        source, kept = (
+            inputs.letters(bench.folder / f"letters-{count}", count),
+            bench.folder / f"kept-{count}",
+        )
+        run_once((TOOL, "convert", source, kept, "--to", "wfdb", "--whole"))
+        row(f"{count:,} small files", shown(run_once((TOOL, "verify", kept))))
+
+
+def formats(bench):
+    ratio_table()
+    costs = bench.measure({to: bench.convert(bench.day, to) for to in ("dicom", "edf")})
+    ratio("Holter to `dicom`", costs["dicom"], "to `edf`", costs["edf"], 3)
+    back = bench.measure(
+        {
+            "ours": bench.convert(bench.stored(bench.day, "dicom"), "edf"),
+            "edf": bench.convert(bench.day, "edf"),
+        }
+    )
+    ratio("`dicom` back to `edf`", back["ours"], "MFER to `edf`", back["edf"], 3)
+    for hours in (2, 24):
+        text = bench.stored(bench.day, "csv", "--duration", 3600 * hours)
+        pandas = (sys.executable, "-c", f"import pandas; pandas.read_csv('{text}')")
+        costs = bench.measure(
+            {"ours": bench.convert(text, "edf"), "pandas": pandas}, 1 if hours > 2 else None
+        )
+        ratio(
+            f"{hours} hours of `csv` to `edf`",
+            costs["ours"],
+            "`pandas.read_csv` alone",
+            costs["pandas"],
+        )
+
+
+def cluster(bench):
+    """The parent's own processor time for each file is what bounds a run, however many work."""
+    import distributed
+
+    table(
+        "Workers",
+        "Files a second",
+        "Parent's time a file",
+        "Scheduler's time a file",
+        "Most files a second",
+    )
+    count, settings = (
+        4000,
+        {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0},
+    )
+    folder = inputs.archive(bench.folder / "clustered", count)
+    for workers in (1, 2):
+        with distributed.LocalCluster(
+            n_workers=workers, threads_per_worker=1, silence_logs=50, **settings
+        ) as local:
+            shutil.rmtree(bench.out, ignore_errors=True)
+            call = (
+                TOOL,
+                "convert",
+                folder,
+                bench.out,
+                "--to",
+                "wfdb",
+                "--scheduler",
+                local.scheduler_address,
+            )
+            before = os.times()
+            seconds = run_once(call, 1).seconds
+            own, system, parent, parent_system = numpy.subtract(os.times(), before)[:4] / count
+        costs = (parent + parent_system, own + system)
+        row(
+            str(workers),
+            f"{count / seconds:.0f}",
+            *(f"{1000 * cost:.2f} ms" for cost in costs),
+            f"{1 / max(costs):,.0f}",
+        )
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (speed, startup, memory, columns, formats, archive, retiring, cluster)
+}
 
 
 @click.command()

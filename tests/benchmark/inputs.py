@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from tests.helpers import FIXTURES, att, joined, tlv
+from tests.helpers import FIXTURES, att, joined, save, tlv
 
 DAY = 86_400
 RATE, LEADS = 250, (1, 2, 7)
@@ -68,3 +68,10 @@ def labelled_record(header, labels):
         words = codes << 10 | noise.integers(mean * 3 // 4, mean * 5 // 4, labels)
         header.with_suffix(".atr").write_bytes(np.append(words, 0).astype("<u2").tobytes())
     return header
+
+
+def letters(folder, count):
+    """Small files that are no recordings, a thousand to a folder."""
+    for number in range(count):
+        save(folder / str(number // 1000), f"{number}.txt", f"Letter {number}\n")
+    return folder

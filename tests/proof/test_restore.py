@@ -84,6 +84,7 @@ def test_real_files_take_under_40_percent_and_come_back(name, tmp_path):
 @pytest.mark.parametrize("target", ["edf", "mfer", "wfdb-flac"])
 def test_stored_version_1_files_still_open(target, tmp_path):
     stored = shutil.copytree(FIXTURES / "version-1" / target, tmp_path / "stored")
+    assert run("verify", stored, FIXTURES / "monitor.mwf").exit_code == 0
     assert run("restore", stored, tmp_path / "back").exit_code == 0
     assert (tmp_path / "back" / "monitor.mwf").read_bytes() == (
         FIXTURES / "monitor.mwf"

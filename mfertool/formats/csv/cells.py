@@ -126,7 +126,7 @@ class Cells:
             times = np.append(clock.seconds(stamps[0]), clock.in_bulk(list(stamps[1:])))
             self.clock = clock
         numbers = np.arange(first, first + len(lines))
-        return np.column_stack([numbers, times, table[:, layout.channels[0] : width]])
+        return np.column_stack([numbers, times, table[:, layout.channels]])
 
     def _row(self, number: int, line: str) -> list[float] | None:
         layout, width = self._layout, len(self._layout.headings)
@@ -168,7 +168,8 @@ class Cells:
             raise self._fault(
                 number,
                 column,
-                f"is {cell[:40]!r}; expected a number with a decimal {kind}, or nothing",
+                f"is {cell[:40]!r}; expected a number with a decimal {kind}, or nothing. Mend the "
+                f"cell, or take the column out",
             )
         return float(cell.replace(",", ".").replace("−", "-"))
 

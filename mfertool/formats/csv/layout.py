@@ -2,7 +2,7 @@
 
 import re
 from fractions import Fraction
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from mfertool.base.numbers import ONE
@@ -81,7 +81,7 @@ def _score(rows: list[list[str]]) -> tuple[bool, float, int]:
 
 
 def _heading(cell: str, below: str) -> Heading:
-    text, unit = cell_text(cell), below.strip("()[]")
+    text, unit = cell_text(cell), below.strip("()[]-")
     if match := _UNIT.fullmatch(text):
         return Heading(match[1], unit or (match[match.lastindex or 0]).strip())
     return Heading(text, unit)
@@ -89,7 +89,7 @@ def _heading(cell: str, below: str) -> Heading:
 
 def _are_units(row: list[str]) -> bool:
     def is_unit(cell: str) -> bool:
-        known = cell.lower() in TIME_UNITS or base_unit(cell) in BASE_UNITS
+        known = cell.lower() in (*TIME_UNITS, "-", "unit", "units") or base_unit(cell) in BASE_UNITS
         return known or bool(re.fullmatch(r"[(\[].*[)\]]|h+:m+:s.*|[\d.]+ sec", cell))
 
     cells = list(filter(None, row))
@@ -106,38 +106,46 @@ def time_unit(heading: Heading) -> str | None:
 
 def _time_columns(
     headings: list[Heading], row: list[str]
-) -> tuple[Literal["number", "count", "clock"] | None, list[int], int]:
-    """The kind and columns of the time, and the first column of the channels."""
-    counted = (
-        len(headings) > 1
-        and any(h.label for h in headings)
-        and bool(_COUNTER.fullmatch(headings[0].label.lower()))
-        and row[0].isdigit()
+) -> tuple[Literal["number", "count", "clock"] | None, list[int], list[int]]:
+    """The kind and columns of the time, and the columns of the channels."""
+    named = len(headings) > 1 and any(heading.label for heading in headings)
+    counted = named and bool(_COUNTER.fullmatch(headings[0].label.lower())) and row[0].isdigit()
+    columns = list(range(counted, len(row)))
+    if clocks := [n for n in columns if _CLOCK.fullmatch(row[n])][:2]:
+        return "clock", clocks, [n for n in columns if n not in clocks]
+    # Further right, a T is more likely a temperature.
+    timed = (
+        n
+        for n in columns
+        if time_unit(headings[n]) is not None and (n == counted or headings[n].label[2:])
     )
-    if clocks := list(takewhile(lambda n: _CLOCK.fullmatch(row[n]), range(counted, len(row)))):
-        return "clock", clocks[:2], clocks[:2][-1] + 1
-    if len(headings) > counted + 1 and time_unit(headings[counted]) is not None:
-        return "number", [int(counted)], counted + 1
-    return ("count", [0], 1) if counted else (None, [], 0)
+    if columns[1:] and (time := next(timed, None)) is not None:
+        return "number", [time], [n for n in columns if n != time]
+    return ("count", [0], columns) if counted else (None, [], columns)
 
 
 def find_layout(text: TableText) -> Layout | None:
     lines = text.head[:200]
     if any("\0" in line for line in lines):
         return None
+    spaced = not any(mark in "".join(lines[-3:]) for mark in DELIMITERS)
     tables = {
         mark: [
             [] if line.startswith("#") and n else cells_of(line, mark)
             for n, line in enumerate(lines)
         ]
-        for mark in (*DELIMITERS, " ")
+        for mark in (*DELIMITERS, *" " * spaced)
     }
     delimiter = max(tables, key=lambda mark: _score(tables[mark]))
     rows = tables[delimiter]
-    if (first := _first_data(rows)) is None or _score(rows)[1] < 0.5:
+    if (first := _first_data(rows)) is None:
         return None
     width = max(len(_trimmed(row)) for row in rows[first : first + 20])
     above = [n for n in range(first) if any(rows[n])]
+    if above[1:] and any(map(_is_value, rows[above[-1]])):
+        header = _trimmed(rows[above[-2]])
+        if len(header) >= width and not any(map(_is_value, header)):
+            first = above.pop()  # a row whose first cell is damaged, and no header
     names: list[str] = []
     units: list[str] = []
     if above and len(rows[above[-1]]) >= len(_trimmed(rows[first])):
@@ -147,16 +155,16 @@ def find_layout(text: TableText) -> Layout | None:
         width = max(len(_trimmed(names)), len(_trimmed(rows[first])))
     names, units, row = ([*cells, *[""] * width][:width] for cells in (names, units, rows[first]))
     headings = [_heading(name.lstrip("# "), unit) for name, unit in zip(names, units, strict=True)]
-    kind, times, begin = _time_columns(headings, row)
+    kind, times, channels = _time_columns(headings, row)
+    if kind not in ("number", "clock") and _score(rows)[1] < 0.5:
+        return None
     numbers = "".join(cell for row in rows[first:] for cell in row if NUMBER.fullmatch(cell))
     usual = "," if delimiter == ";" else "."
     decimal = next((mark for mark in ".," if mark in numbers), usual)
     kept = set(above) | {n for n in range(1, first) if lines[n].startswith("#")}
     titles = [lines[n].strip(delimiter + ' #"') for n in sorted(kept)]
     titles = [title for title in titles if title and not title.startswith("sep=")]
-    return Layout(
-        delimiter, decimal, first, titles, headings, kind, times, list(range(begin, width))
-    )
+    return Layout(delimiter, decimal, first, titles, headings, kind, times, channels)
 
 
 def recognize(file: SourceFile, head: bytes) -> str | None:

@@ -146,7 +146,9 @@ def _content(pattern: Annotation) -> tuple[dict[str, Any], Annotation]:
 def _carried(wanted: Annotation, native: Annotation) -> str:
     if wanted == native:
         return ""
-    return carry.attach(wanted.text, carry.annotation_fields(wanted, native), always=True)
+    return carry.attach(
+        wanted.text, carry.annotation_fields(wanted, native), fragile=carry.IN_ONE_LINE, always=True
+    )
 
 
 class ItemWriter:

@@ -82,7 +82,10 @@ def identity_values(recording: Recording, job: WriteJob) -> dict[str, str | None
     dated = isinstance(start, dt.datetime) and 1000 <= start.year < 3000
     date = f"{start if dated else _NO_DATE:%Y%m%d}"
     time = f"{start or dt.time():%H%M%S.%f}".rstrip("0").removesuffix(".")
-    if not dated:
+    if isinstance(start, dt.datetime) and not dated:
+        job.unreadable_because = "DICOM has no room for the year, which is kept as text"
+        job.note(f"DICOM takes the years 1000 to 2999, so other programs read {_NO_DATE}")
+    elif not dated:
         job.note(f"DICOM requires a date, so {_NO_DATE} stands for none, and StudyDate is empty")
     born, device = patient.birth_date, recording.device.split("^", 3)
     ages = [

@@ -209,7 +209,8 @@ def _encode(
     on_tick = scaled.whole() & (np.abs(ticks) < _MAX_TICK)
     used = {pattern.symbol for pattern in table.patterns}
     free = [c for c in range(LAST_CODE, 41, -1) if c not in labels and f"[{c}]" not in used]
-    if free and (table.where(lambda pattern: not pattern.symbol) & (ticks == 0)).any():
+    known = _Dialect(extension, labels, resolution, signals).symbols.values()
+    if free and (table.where(lambda pattern: pattern.symbol not in known) & (ticks == 0)).any():
         labels[free[0]] = _FIRST_NOTE
     dialect = _Dialect(extension, labels, resolution, signals)
     codes = {symbol: code for code, symbol in dialect.symbols.items()}

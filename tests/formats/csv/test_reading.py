@@ -54,6 +54,7 @@ SAVED = {
     "Windows-1252": ("Müller – Ruhe,,\n,,\n" + PLAIN).encode("cp1252"),
     "titles and empty rows": "sep=,\n2021\nRate,250\n\n" + PLAIN.replace("\n", "\n\n") + ",,\n",
     "brackets and padding": PLAIN.replace("(", "[").replace(")", "]").replace(",", ", "),
+    "the time last": "II (mV),V5 (mV),time (s)\n0.005,1,0\n-0.01,,0.004\n0.015,3,0.008\n",
     "a column to spare": PLAIN.replace("\n", ",\n"),
     "a row number": ",Time [ms],II [mV],V5 [mV]\n0,0,5e-3,1\n1,4,-1E-2,NaN\n2,8,.015,3",
     "rdsamp": (
@@ -166,6 +167,7 @@ def test_the_rate_and_unit_may_be_given(table):
         (timed([0, 1, 2, 1, 4]), {}, "line 5, column 1"),
         (timed([0, 0.004, 0.008]), {"rate": 360}, "a sample at 360 Hz"),
         (timed([0, 1, ""]), {}, "line 4, column 1"),
+        (timed(["n/a", 1, 2]), {"rate": 1}, "line 2, column 1"),
         (timed([0]), {}, "--rate"),
         (PLAIN + "0.012,1,1O\n", {}, "line 5, column 3 is '1O'"),
         (PLAIN.replace("0.005", "x"), {}, "line 2, column 2 is 'x'"),

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pydicom
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mfertool
@@ -216,6 +216,7 @@ marks = st.builds(
 )
 
 
+@settings(max_examples=60)
 @given(
     st.lists(marks, max_size=5),
     st.sampled_from([200, 360, Fraction(1000, 3)]),

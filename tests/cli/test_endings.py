@@ -1,0 +1,94 @@
+"""Signals, and streams that are closed or full."""
+
+import contextlib
+import os
+import random
+import shlex
+import shutil
+import signal
+import subprocess
+import time
+
+import pytest
+
+from tests.benchmark import inputs
+from tests.helpers import COMMAND, FIXTURES, names_in, posix_only, run_json
+
+pytestmark = posix_only
+
+
+@pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_at_any_moment_of_writing_flac_ends_cleanly(number, tmp_path):
+    source, dest = inputs.holter(tmp_path / "in.mwf", 20_000), tmp_path / "out"
+    moments, interrupted = random.Random(number), 0
+    for _ in range(int(os.environ.get("SIGNALS", 4))):
+        shutil.rmtree(dest, ignore_errors=True)
+        call = [
+            *COMMAND,
+            "convert",
+            source,
+            dest / "x",
+            "--to",
+            "wfdb-flac",
+            "--verify",
+            "--reversible",
+        ]
+        with subprocess.Popen(
+            call, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        ) as process:
+            while not dest.exists():
+                time.sleep(0.001)
+            time.sleep(moments.random() ** 2)
+            process.send_signal(getattr(signal, number))
+            said = process.stderr.read()
+        assert (process.returncode in (0, 130), "Traceback" in said) == (True, False)
+        assert (os.listdir(dest) if dest.exists() else []) == [] or names_in(dest) == [
+            "x.dat",
+            "x.hea",
+            "x.restore",
+        ]
+        interrupted += process.returncode != 0
+    assert interrupted
+
+
+@pytest.mark.parametrize("redirection", [">&-", ">/dev/full"])
+@pytest.mark.parametrize(
+    "call",
+    [
+        "--help",
+        "inspect monitor.mwf",
+        "annotations monitor.mwf",
+        "convert resting-ecg.mwf - --to csv",
+    ],
+)
+def test_output_that_has_nowhere_to_go(call, redirection):
+    if not os.path.exists("/dev/full"):
+        pytest.skip("there is no /dev/full")
+    done = subprocess.run(
+        f"{shlex.join(COMMAND)} {call} {redirection}",
+        shell=True,
+        cwd=FIXTURES,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, "Traceback" in done.stderr, done.stderr.count("error:")) == (
+        2,
+        False,
+        1,
+    )
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        ["dump", "gone"],
+        ["convert", "gone", "out/", "--to", "edf"],
+        ["verify", "gone"],
+        ["annotations", "gone"],
+        ["plot", "gone", "x.png"],
+    ],
+    ids=str,
+)
+def test_json_has_an_object_for_a_missing_source(call, tmp_path):
+    with contextlib.chdir(tmp_path):
+        assert "no such file" in str(run_json(*call)[0])
