@@ -185,12 +185,11 @@ def _placed(
     job: Job, staging: Staging, result: Result, sources: list[Stated], inputs: Sequence[Path]
 ) -> Done:
     outputs = [digest(staging.path(path.rpartition("/")[2]), path) for path in result.outputs]
-    spare = place(job, staging, job.row(result, sources, output_files=outputs), result, inputs)
-    return Done(
-        result,
-        job.row(result, sources, output_files=[] if staging.discard else outputs),
-        spare=spare,
-    )
+    row, warnings = job.row(result, sources, output_files=outputs), len(result.warnings)
+    spare = place(job, staging, row, result, inputs)
+    if staging.discard or len(result.warnings) > warnings:
+        row = job.row(result, sources, output_files=[] if staging.discard else outputs)
+    return Done(result, row, spare=spare)
 
 
 def _pass_over(job: Job, sources: list[Stated]) -> Done:

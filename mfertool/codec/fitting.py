@@ -118,7 +118,7 @@ def apply_scaling(channel: Channel, room: Room, scaling: Scaling) -> Channel:
     """The channel as the target stores it, with the calibration that keeps its physical values."""
     samples = Fitted(channel, room, scaling)
     if scaling == Scaling():
-        return replace(channel, samples=samples, missing=room.missing)
+        return channel.with_stored(samples, room.missing)
     return replace(
         channel,
         samples=samples,

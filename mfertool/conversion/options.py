@@ -102,17 +102,21 @@ class Options:
 
     def as_json(self) -> dict[str, Any]:
         """The options that shape the result and are not at their defaults."""
-        usual: dict[str, Any] = {
-            f.name: {} if f.default is MISSING else f.default for f in fields(self)
-        }
-        names = [name for name in usual if name not in ("force", "dry_run", "map")]
-        return {n: v for n in names if (v := _plain(getattr(self, n))) != _plain(usual[n])}
+        changed = (n for n, usual in _USUAL.items() if getattr(self, n) not in usual)
+        return {name: _plain(getattr(self, name)) for name in changed}
 
 
 def _plain(value: object) -> object:
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
     return str(value) if isinstance(value, Fraction | os.PathLike) else value
+
+
+_USUAL = {
+    f.name: ({},) if f.default is MISSING else ((), []) if f.default == () else (f.default,)
+    for f in fields(Options)
+    if f.name not in ("force", "dry_run", "map")
+}
 
 
 def parse_rate(value: float | Fraction | str) -> Fraction:

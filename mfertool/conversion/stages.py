@@ -106,7 +106,8 @@ class Conversion:
             fits = written.codec.fits_in_one
             if fits is None or fits(recording):
                 return [(recording, self.path.name)]
-        names = part_names(self.path, recording)
+        if not (names := part_names(self.path, recording)):
+            return [(recording, self.path.name)]
         self.result.notes += [
             f"part {number} does not continue the first, and is in {name}"
             for number, name in enumerate(names, 2)

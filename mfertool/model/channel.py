@@ -118,6 +118,10 @@ class Channel:
         label, _, *rest = _field_values(self)
         return Channel(label, samples, *rest)
 
+    def with_stored(self, samples: Samples, missing: float | None) -> Channel:
+        label, _, rate, step, baseline, unit, _, *rest = _field_values(self)
+        return Channel(label, samples, rate, step, baseline, unit, missing, *rest)
+
     def template(self) -> Channel:
         """The channel without its samples, to remember what was worked out for it."""
         return self.with_samples(NO_SAMPLES)

@@ -40,6 +40,8 @@ class Patient:
 
     def differences(self, other: Patient) -> list[str]:
         """The fields that differ, in words. In remarks, any white space is one space."""
+        if self == other:
+            return []
         a, b = (asdict(each) | {"remarks": each.remarks.split()} for each in (self, other))
         return [name.replace("_", " ") for name in a if a[name] != b[name]]
 
@@ -157,6 +159,8 @@ class Recording:
         return tuple(self.annotation_table)
 
     def changed(self, **changes: Any) -> Recording:
+        if not changes:
+            return self
         columns: dict[str, Any] = {"segments": self.blocks, "annotations": self.annotation_table}
         return replace(self, **columns | changes)
 

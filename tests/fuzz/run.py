@@ -1,5 +1,6 @@
-"""Fuzz one parser with atheris: python -m tests.fuzz.run PARSER [SECONDS]
+"""Fuzz one parser with atheris: python -m tests.fuzz.run PARSER [RUNS] [--whole]
 
+With --whole, each input also goes through dump, inspect and a writer, which is far slower.
 An input that fails is saved as crash-..., timeout-... or oom-... in the current folder.
 """
 
@@ -10,17 +11,22 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["mfertool"]):
-    import mfertool.formats.csv
-    import mfertool.formats.edf.dump
-    import mfertool.formats.edf.writer
-    import mfertool.formats.mfer.writer
-    import mfertool.formats.wfdb.dump
-    import mfertool.formats.wfdb.writer  # noqa: F401 - imported here to be instrumented
+with atheris.instrument_imports(
+    include=[
+        "mfertool.formats",
+        "mfertool.archive",
+        "mfertool.codec.carry",
+        "mfertool.codec.annotation_rows",
+        "mfertool.proof",
+    ]
+):
+    from mfertool.reports.validation import all_rules
     from tests.fuzz import targets
 
+    all_rules()  # which loads every format
 
-def main(name, seconds="300"):
+
+def main(name, runs="500000", *, whole):
     warnings.simplefilter("error", RuntimeWarning)
     with tempfile.TemporaryDirectory() as temporary:
         corpus, folder = Path(temporary, "corpus"), Path(temporary, "work")
@@ -28,12 +34,13 @@ def main(name, seconds="300"):
         folder.mkdir()
         for number, seed in enumerate(targets.seeds(name)):
             (corpus / str(number)).write_bytes(seed)
-        caps = [f"-max_total_time={seconds}", "-timeout=20", "-rss_limit_mb=1024", "-max_len=4096"]
+        caps = [f"-atheris_runs={runs}", "-timeout=20", "-rss_limit_mb=1024", "-max_len=4096"]
         atheris.Setup(
-            [sys.argv[0], str(corpus), *caps], lambda data: targets.run(name, data, folder)
+            [sys.argv[0], str(corpus), *caps],
+            lambda data: targets.run(name, data, folder, whole=whole),
         )
         atheris.Fuzz()
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*(word for word in sys.argv[1:] if word != "--whole"), whole="--whole" in sys.argv)

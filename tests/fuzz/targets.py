@@ -3,75 +3,96 @@
 import json
 import shutil
 import zlib
+from collections import deque
+from fractions import Fraction
 from pathlib import Path
 
+import mfertool
 from mfertool.archive.manifest import Manifest, row_bytes, sealed
 from mfertool.archive.rows import covers, holding, result_of
 from mfertool.base.errors import MfertoolError
 from mfertool.base.findings import Findings
 from mfertool.codec.reading import ReadOptions
+from mfertool.codec.storage import SourceFile
 from mfertool.conversion.options import Options
 from mfertool.conversion.single import write_recording
-from mfertool.formats.mfer.conformance import conformance_statement
 from mfertool.formats.sources import Source, dump_source, identify, scan
 from mfertool.formats.table import target_named
+from mfertool.formats.wfdb.annotations import read_annotations
+from mfertool.model.recording import Recording
 from mfertool.proof.restore_file import RestoreFile
+from mfertool.reports.annotations import csv_header, lines_of
 from mfertool.reports.statistics import add_statistics
 from mfertool.reports.summary import summarize
+from tests.formats.dicom.objects import IMPLICIT, dicom, group, item
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 STORED = FIXTURES / "version-1"
-TARGETS = ("mfer", "wfdb", "edf", "bdf", "wfdb-212", "csv")
+TARGETS = ("mfer", "wfdb", "edf", "bdf", "wfdb-212", "csv", "dicom")
+SMALL = Recording.from_arrays({"II": [1, 2, 3]}, rate=360, unit="uV")
+RECORD = [*FIXTURES.glob("record.*"), *STORED.glob("wfdb-flac/*.dat")]
 
 
 def fixture(name):
     return (FIXTURES / name).read_bytes()
 
 
-def exercise(path, source_format, data):
-    """Do all that the commands do with a file, but let the input choose one of the writers."""
-    identify(path)
+def parse(path, source_format, data, whole):
+    """The reader alone, or with `whole` all that the commands do. The input picks a writer."""
+    path.write_bytes(data)
     source, choice = Source(path, target_named(source_format).format), zlib.crc32(data)
-    for _ in dump_source(source, ReadOptions(), Findings(), 2):
-        pass
-    recording, findings = scan(source, ReadOptions(), every_sample=True)
-    assert recording is not None or findings.blocked, "a reader gave up without a word"
+    if path.suffix == ".atr":
+        source = source._replace(path=path.with_suffix(".hea"))
+        if not whole:
+            read_annotations(path, Fraction(360), ["I", "II"], None, Findings(), certain=True)
+            return
+    options = ReadOptions(
+        salvage=bool(choice & 1 << 20),
+        rate=None if choice & 3 << 21 else Fraction(250),
+        annotators=None if whole else (),
+    )
+    if whole or source.format.recognize(SourceFile(source.path), data):
+        recording, findings = scan(source, options, every_sample=whole)
+        assert recording is not None or findings.blocked, "a reader gave up without a word"
+    if whole:
+        use(source, recording, choice)
+
+
+def use(source, recording, choice):
+    identify(source.path)
+    deque(dump_source(source, ReadOptions(), Findings(), 2), maxlen=0)
+    if source.format.codec.conformance:
+        source.format.codec.conformance(source.path, None)
     if recording is None:
         return
     summary = summarize(recording)
     if choice & 64:
         add_statistics(recording, summary, lambda stage, fraction: None)
-    json.dumps(summary)
+    json.dumps([summary, *lines_of(recording, None, as_json=bool(choice & 32))])
     flags = {"lossy": bool(choice & 128), "derive": not choice & 0x700}
-    options = Options(to=TARGETS[choice % 6], dry_run=True, anonymize=not choice & 0x3800, **flags)
-    write_recording(recording, path.parent / "out", options)
+    options = Options(
+        to=TARGETS[choice % len(TARGETS)], dry_run=True, anonymize=not choice & 0x3800, **flags
+    )
+    write_recording(recording, source.path.parent / "out", options)
 
 
-def mfer(data, folder):
-    (path := folder / "x.mwf").write_bytes(data)
-    conformance_statement(path, None)
-    exercise(path, "mfer", data)
-
-
-def edf(data, folder):
-    (path := folder / "x.edf").write_bytes(data)
-    exercise(path, "edf", data)
-
-
-def wfdb_header(data, folder):
-    if not (folder / "record.dat").exists():
-        for source in [*FIXTURES.glob("record.*"), *STORED.glob("wfdb-flac/*.dat")]:
+def reader(name, source_format, beside=()):
+    def target(data, folder, whole):
+        for source in () if (folder / name).exists() else beside:
             shutil.copy(source, folder)
-    (path := folder / "x.hea").write_bytes(data)
-    exercise(path, "wfdb", data)
+        parse(folder / name, source_format, data, whole)
+
+    return target
 
 
-def wfdb_annotations(data, folder):
-    if not (folder / "record.dat").exists():
-        for source in FIXTURES.glob("record.*"):
-            shutil.copy(source, folder)
-    (folder / "record.atr").write_bytes(data)
-    exercise(folder / "record.hea", "wfdb", data)
+def annotation_table(data, folder, whole):
+    (path := folder / "x.csv").write_bytes(data)
+    found = target_named("csv").format.codec.read_annotations(
+        path, SMALL, ReadOptions(), Findings()
+    )
+    if whole and found and not found.findings.blocked:
+        choice = TARGETS[zlib.crc32(data) % len(TARGETS)]
+        write_recording(SMALL, folder / "out", Options(to=choice, dry_run=True, annotations=[path]))
 
 
 def split_restore_file():
@@ -81,7 +102,7 @@ def split_restore_file():
     return head + b"\n", zlib.decompress(rest[8:end]), rest[end:]
 
 
-def restore(data, folder):
+def restore(data, folder, whole):
     """Changes to compressed bytes never get far, so a bare recipe is packed here."""
     if not (folder / "monitor.edf").exists():
         for source in STORED.glob("edf/*.edf"):
@@ -96,13 +117,32 @@ def restore(data, folder):
     assert rebuilt == [fixture("monitor.mwf")], "a wrong original passed the hash"
 
 
-def manifest(data, folder):
+def manifest(data, folder, whole):
     (folder / "manifest.jsonl").write_bytes(data)
     for row in Manifest(folder):
         held = holding(row) or row
         covers(row, held)
         json.loads(sealed(row_bytes(row)))
         result_of(row)
+
+
+def small_objects():
+    mark = item(
+        UnformattedTextValue="x",
+        ReferencedWaveformChannels=[1, 1],
+        TemporalRangeType="SEGMENT",
+        ReferencedTimeOffsets=["0", "1"],
+    )
+    groups = [
+        group(padding=-9, MultiplexGroupTimeOffset="8"),
+        group(kind="MB", MultiplexGroupLabel="BEAT"),
+    ]
+    values = {
+        "WaveformAnnotationSequence": [mark],
+        "AcquisitionDateTime": "20200102",
+        "PatientAge": "003M",
+    }
+    return [dicom(*groups, **values), dicom(groups[0], syntax=IMPLICIT, undefined=True, **values)]
 
 
 def seeds(name):
@@ -120,17 +160,45 @@ def seeds(name):
         ],
         "wfdb_annotations": [fixture("record.atr"), fixture("version-1/wfdb-flac/monitor.atr")],
         "restore": [fixture("version-1/edf/monitor.restore"), split_restore_file()[1]],
-        "manifest": [fixture("version-1/edf/manifest.jsonl")],
+        "manifest": [
+            fixture("version-1/edf/manifest.jsonl"),
+            *fixture("version-2/edf/manifest.jsonl").splitlines(True),
+        ],
+        "dicom": [fixture("version-2/dicom/record.dcm")[:4000], *small_objects()],
+        "csv": [
+            b"time (s),II (mV),V5 (mV)\n0,0.005,1\n0.003,-0.01,\n0.006,0.015,3\n0.008,1,\n",
+            "Title\nZeit;A;B\ns;%;uV\n0,0;1,5;\n0,5;;2\n1,5;3;4\n".encode("utf-16"),
+            b"time,A\n2020-01-02T03:04:05.25,1\n2020-01-02T03:04:05.5,2\n",
+            b"'Time and date','A'\n'[10:00:00.000 25/03/2021]',1\n'[10:00:00.5 25/03/2021]',-\n",
+            b"sample\tA\n0\t1e-3\n2\tnan\n",
+        ],
+        "annotation_table": [
+            "\n".join(
+                [
+                    csv_header(with_source=True),
+                    *lines_of(mfertool.open(FIXTURES / name), name, as_json=False),
+                ]
+            ).encode()
+            for name in ("monitor.mwf", "record.hea")
+        ],
     }[name]
 
 
-PARSERS = {f.__name__: f for f in (mfer, edf, wfdb_header, wfdb_annotations, restore, manifest)}
+PARSERS = {
+    "mfer": reader("x.mwf", "mfer"),
+    "edf": reader("x.edf", "edf"),
+    "wfdb_header": reader("x.hea", "wfdb", RECORD),
+    "wfdb_annotations": reader("record.atr", "wfdb", RECORD),
+    "dicom": reader("x.dcm", "dicom"),
+    "csv": reader("x.csv", "csv"),
+    **{target.__name__: target for target in (annotation_table, restore, manifest)},
+}
 
 
-def run(name, data, folder):
+def run(name, data, folder, *, whole=True):
     """True for a result, and False for one of our errors. Anything else is a fault."""
     try:
-        PARSERS[name](data, folder)
+        PARSERS[name](data, folder, whole)
     except MfertoolError:
         return False
     return True

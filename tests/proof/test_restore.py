@@ -1,3 +1,4 @@
+import json
 import shutil
 import struct
 
@@ -11,6 +12,7 @@ from tests.helpers import (
     FIXTURES,
     REAL_MFER,
     att,
+    contents,
     joined,
     mfer,
     names_in,
@@ -99,6 +101,22 @@ def test_stored_version_1_files_still_open(target, tmp_path):
         source.patient,
         source.device,
     )
+
+
+@pytest.mark.parametrize("target", ["edf", "mfer", "wfdb-flac", "dicom"])
+def test_stored_version_2_files_still_open(target, tmp_path):
+    stored = FIXTURES / "version-2" / target
+    assert run("verify", stored, "--deep").exit_code == 0
+    for row in map(json.loads, (stored / "manifest.jsonl").read_text().splitlines()):
+        if row["status"] == "converted":
+            source = mfertool.open(FIXTURES / row["origin"])
+            source = mfertool.select(source, [1]) if target == "dicom" else source
+            assert mfertool.compare(source, stored / row["outputs"][0], all=True).equal
+    if target != "dicom":
+        assert run("restore", stored, tmp_path).exit_code == 0
+        back = contents(tmp_path)
+        assert back.pop("report.txt").startswith(b"A report")
+        assert (len(back), back) == (5, {name: (FIXTURES / name).read_bytes() for name in back})
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ numpy rounds each decimal to the nearest float, from which up to 15 digits come 
 import contextlib
 import copy
 import math
-import re
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -26,7 +26,6 @@ from mfertool.model.samples import Array
 
 _IN_MEMORY = 4 << 20
 _MOST_DIGITS = 15
-_NOT_PLAIN = re.compile(r"[^-+.\deE,;\t \nnaNAif]")
 
 
 class Decimals:
@@ -103,20 +102,7 @@ class Cells:
         if layout.kind == "clock":
             stamps, _, rests = zip(*(line.partition(mark) for line in lines), strict=True)
             lines = [f"0{mark}{rest}" for rest in rests]
-        text = "\n".join(lines)
-        if layout.decimal == ",":
-            text = "" if "." in text or mark == "," else text.replace(",", ".")
-        if not text or _NOT_PLAIN.search(text):
-            raise ValueError
-        if mark != " ":
-            for _ in range(2):
-                text = text.replace(mark * 2, f"{mark}nan{mark}")
-            text = f"\n{text}\n".replace(f"{mark}\n", f"{mark}nan\n").replace(
-                f"\n{mark}", f"\nnan{mark}"
-            )
-        table = np.loadtxt(
-            text.strip("\n").split("\n"), delimiter=mark.strip(" ") or None, ndmin=2, comments=None
-        )
+        table = self._numbers(lines)
         times = table[:, layout.times[0]] if layout.times else np.zeros(len(table))
         whole = len(table) == len(lines) and table.shape[1] >= width
         if not whole or not np.isnan(table[:, width:]).all() or not np.isfinite(times).all():
@@ -127,6 +113,21 @@ class Cells:
             self.clock = clock
         numbers = np.arange(first, first + len(lines))
         return np.column_stack([numbers, times, table[:, layout.channels]])
+
+    def _numbers(self, lines: list[str]) -> Array:
+        mark = self._layout.delimiter
+        parse = partial(np.loadtxt, delimiter=mark.strip(" ") or None, ndmin=2, comments=None)
+        if not lines[0].strip():
+            raise ValueError
+        if self._layout.decimal == ".":
+            with contextlib.suppress(ValueError):
+                return parse(lines)
+        text = "\n".join(["", *lines, ""])
+        if mark == " " or (self._layout.decimal == "," and ("." in text or mark == ",")):
+            raise ValueError
+        for before, after in ((mark, mark), (mark, mark), (mark, "\n"), ("\n", mark)):
+            text = text.replace(before + after, f"{before}nan{after}")
+        return parse(text.replace(self._layout.decimal, ".").split("\n")[1:-1])
 
     def _row(self, number: int, line: str) -> list[float] | None:
         layout, width = self._layout, len(self._layout.headings)

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from mfertool.base.findings import PAST_LIMIT, Rule
@@ -83,6 +84,17 @@ def check_value(element: Element, value: Any) -> Problems:
         yield rules.VALUE_LENGTH, message
     for rule, message in _check_range(element, value):
         yield rule, f"{name} {message}"
+
+
+def problems_of(tag: int, raw: bytes, value: Any, *, first: bool) -> Sequence[tuple[Rule, str]]:
+    """As `check_value`. The files of one device repeat most of their short elements."""
+    check = _remembered if len(raw) <= 256 else _remembered.__wrapped__
+    return check(tag, raw, value, first) if raw else ()
+
+
+@lru_cache(maxsize=512)
+def _remembered(tag: int, raw: bytes, value: Any, first: bool) -> Sequence[tuple[Rule, str]]:
+    return tuple(check_value(Element(int(not first), 0, tag, 0, len(raw), raw), value))
 
 
 def is_sound(tag: int, raw: bytes, order: Order) -> bool:

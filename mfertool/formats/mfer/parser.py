@@ -144,7 +144,9 @@ class Parser:
         order = self.definitions.order(self.scope.channel)
         value = values.decode(tag, element.value, order, self._text)
         usable = True
-        for rule, message in checks.check_value(element, value) if element.value else ():
+        for rule, message in checks.problems_of(
+            tag, element.value, value, first=not element.offset
+        ):
             clause = tag_clause(tag) if rule in _OWN_CLAUSE else None
             self.findings.add(rule, element.offset, message, clause=clause)
             usable = usable and rule.effect is not Effect.BLOCKS

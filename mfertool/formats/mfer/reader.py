@@ -78,7 +78,8 @@ def read_with_runs(
         for number, part in enumerate(parts)
         for run, start in part.runs
     ]
-    return recordings[0].changed(parts=tuple(recordings[1:])), placed
+    first, *rest = recordings
+    return first.changed(parts=tuple(rest)) if rest else first, placed
 
 
 def _in_order(runs: list[Run]) -> list[Run]:

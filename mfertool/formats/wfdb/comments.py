@@ -41,17 +41,21 @@ def _patient_fields(comment: str) -> tuple[dict[str, Any], bool]:
     return fields, bool(fields and _OWN_AGE_AND_SEX.fullmatch(comment))
 
 
-def read_comments(comments: Iterable[str]) -> tuple[Patient, list[Annotation], carry.Metadata]:
+def patient_in(comments: Iterable[str]) -> Patient:
     found: dict[str, Any] = {}
+    for _, comment in carry.rejoin((None, comment) for comment in comments):
+        if not comment.startswith(carry.MARK):
+            fields, consumed = _patient_fields(comment)
+            found = found | fields if consumed else fields | found
+    return Patient(**found)
+
+
+def read_comments(comments: Sequence[str]) -> tuple[Patient, list[Annotation], carry.Metadata]:
     notes, metadata = [], carry.Metadata()
     for _, comment in carry.rejoin((None, comment) for comment in comments):
-        if not comment or metadata.take(comment):
-            continue
-        fields, consumed = _patient_fields(comment)
-        found = found | fields if consumed else fields | found
-        if not consumed:
+        if comment and not metadata.take(comment) and not _patient_fields(comment)[1]:
             notes.append(carry.restore_annotation(_NOTE, comment))
-    return Patient(**found), notes, metadata
+    return patient_in(comments), notes, metadata
 
 
 def comment_lines(
@@ -63,7 +67,7 @@ def comment_lines(
         )
         for n in notes
     ]
-    told = read_comments(texts)[0]
+    told = patient_in(texts)
     patient = replace(
         patient,
         age=None if told.age == patient.age else patient.age,

@@ -22,6 +22,7 @@ NO_FILE = "~"
 _FORMAT = re.compile(r"(\d{1,3})(?:[xX](\d{1,9}))?(?::(\d{1,12}))?(?:\+(\d{1,15}))?", re.ASCII)
 _GAIN = re.compile(r"([^(/]+)(?:\(([^)]*)\))?(?:/(.*))?")
 _RATE = re.compile(r"([^/]+)(?:/([^(]+)(?:\(([^)]*)\))?)?")
+_WORD = re.compile(r"\s*(\S*)")
 _INTEGER_FIELDS = ("adc_bits", "adc_zero", "initial_value", "checksum", "block_size")
 
 
@@ -83,7 +84,7 @@ class _Words:
         self._column = self._start = 0
 
     def peek(self) -> str:
-        match = re.compile(r"\s*(\S*)").match(self.line.text, self._column)
+        match = _WORD.match(self.line.text, self._column)
         return match.group(1) if match else ""
 
     def take(self, name: str, *, rest: bool = False) -> str:

@@ -28,7 +28,7 @@ from mfertool.codec.timeline import (
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.interface import Output
 from mfertool.formats.wfdb.annotations import annotation_files
-from mfertool.formats.wfdb.comments import comment_lines, read_comments
+from mfertool.formats.wfdb.comments import comment_lines, patient_in
 from mfertool.formats.wfdb.dates import start_text
 from mfertool.formats.wfdb.header import NO_FILE, Header, SignalLine
 from mfertool.formats.wfdb.lines import LONGEST_NAME
@@ -119,7 +119,7 @@ class _Writer:
         rate = self._rate_text + (f"/{recording.counter}" if recording.counter else "")
         first = f"{title} {len(lines)} {rate} {self._frames} {start_text(recording.start)}"
         comments = comment_lines(recording.patient, notes, metadata)
-        told = read_comments(line[1:].strip() for line in comments)[0]
+        told = patient_in(line[1:].strip() for line in comments)
         job.keep_patient(recording.patient, told, "a WFDB header")
         self._header(name, [first.strip(), *body, *comments])
 
