@@ -1,4 +1,4 @@
-"""Read, check and convert MFER, WFDB and EDF recordings. docs/python-api.md is the guide.
+"""Read, check and convert MFER, WFDB, EDF, DICOM and CSV. docs/python-api.md is the guide.
 
 Names are imported on first use, so that the command starts fast.
 """

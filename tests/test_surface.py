@@ -57,6 +57,7 @@ def json_keys(folder):
         "derive-leads --check": run_json("derive-leads", twelve, "--check"),
         "compare": run_json("compare", ECG, twelve),
         "verify": run_json("verify", out, ECG),
+        "plot": run_json("plot", ECG, folder / "x.png"),
         "annotations": run_json("annotations", MONITOR),
     }
     return {name: keys(value) for name, value in found.items()}

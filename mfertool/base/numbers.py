@@ -117,3 +117,7 @@ def divisors(number: int, limit: int) -> list[int]:
         if number % divisor == 0:
             found |= {divisor, number // divisor}
     return sorted(divisor for divisor in found if divisor <= limit)
+
+
+def clock_text(seconds: float) -> str:
+    return f"{int(seconds // 3600)}:{int(seconds // 60 % 60):02d}:{int(seconds % 60):02d}"

@@ -8,11 +8,13 @@ from typing import Any
 import click
 
 from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.base.numbers import clock_text
 from mfertool.base.text import counted, listed
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
 from mfertool.conversion.options import Options
 from mfertool.formats.sources import identify, open_source
+from mfertool.formats.table import TARGETS
 from mfertool.reports.statistics import add_statistics
 from mfertool.reports.summary import summarize
 
@@ -32,7 +34,7 @@ _NUMBERS = ("#", "Rate", "Step", "Samples", "Minimum", "Maximum", "Missing", "Ti
 @click.option(
     "--stats",
     is_flag=True,
-    help="Read every sample: ranges, missing samples, and which formats hold them exactly.",
+    help="Read every sample: ranges, missing samples, and which formats cannot hold them exactly.",
 )
 @click.option(
     "--conformance",
@@ -110,8 +112,7 @@ def _number(value: float | None) -> str:
 
 
 def _duration(seconds: float) -> str:
-    clock = f"{int(seconds // 3600)}:{int(seconds // 60 % 60):02d}:{int(seconds % 60):02d}"
-    return f"{seconds:.10g} s" + f" ({clock})" * (seconds >= 60)
+    return f"{seconds:.10g} s" + f" ({clock_text(seconds)})" * (seconds >= 60)
 
 
 def _show(summary: dict[str, Any]) -> None:
@@ -157,7 +158,7 @@ def _show(summary: dict[str, Any]) -> None:
                 listed(text for channel in summary["channels"] for text in channel["filters"]),
             ),
             ("Other tags", listed(element["tag"] for element in summary["other_elements"])),
-            ("Exact in", " ".join(summary.get("exact_targets", ()))),
+            ("Does not fit", _misfits(summary)),
         ]
     )
     _show_content(summary)
@@ -167,6 +168,17 @@ def _show(summary: dict[str, Any]) -> None:
         title = f"Part {number}: {kind}, {_duration(part['duration'])}"
         terminal.say("  ", terminal.styled(title, "bold"))
         _show_content(part)
+
+
+def _misfits(summary: dict[str, Any]) -> str | None:
+    if "exact_targets" not in summary or not summary["channels"]:
+        return None
+    names = [name for name in TARGETS if name not in summary["exact_targets"]]
+    return (
+        f"{', '.join(names)}; every other format holds it exactly"
+        if names
+        else "nothing: every format holds it exactly"
+    )
 
 
 def _show_content(summary: dict[str, Any]) -> None:

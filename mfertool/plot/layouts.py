@@ -21,5 +21,5 @@ ECG_LAYOUTS = {
     "cabrera": Layout((_CABRERA + CHEST_LEADS,)),
     "cabrera-6x2": Layout((_CABRERA, CHEST_LEADS)),
 }
-STRIPS = "strips"
-LAYOUT_NAMES = (*ECG_LAYOUTS, STRIPS)
+STRIPS, OVERVIEW, DISCLOSURE = "strips", "overview", "disclosure"
+LAYOUT_NAMES = (*ECG_LAYOUTS, STRIPS, OVERVIEW, DISCLOSURE)

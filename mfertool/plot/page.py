@@ -1,26 +1,24 @@
 """Choose a layout, head the page, and save it at true size on A4."""
 
-import contextlib
-import datetime as dt
+import gc
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import BinaryIO
 
 from mfertool.base.errors import DataError, UsageError
 from mfertool.base.permissions import Privacy
 from mfertool.base.progress import Progress
 from mfertool.base.staging import Staging, check_free
-from mfertool.base.text import listed, printable
-from mfertool.model.leads import STANDARD_ECG_CLASS, TWELVE_LEADS, evident_class
+from mfertool.base.text import counted, listed, printable
+from mfertool.model.leads import STANDARD_ECG_CLASS, evident_class
 from mfertool.model.recording import Recording
-from mfertool.model.track import Track
-from mfertool.model.units import base_unit
-from mfertool.plot.ecg import PAGE_MM, PAGE_SECONDS, draw_ecg
-from mfertool.plot.layouts import ECG_LAYOUTS, LAYOUT_NAMES, STRIPS
+from mfertool.plot.disclosure import Disclosure
+from mfertool.plot.ecg import draw_ecg, ecg_leads
+from mfertool.plot.layouts import DISCLOSURE, ECG_LAYOUTS, LAYOUT_NAMES, OVERVIEW, STRIPS
+from mfertool.plot.overview import draw_overview
+from mfertool.plot.paper import LEFT, RIGHT, Page
 from mfertool.plot.strips import draw_strips
-from mfertool.transforms.derive import derive_leads
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Without dates, the same recording gives the same bytes.
 _METADATA: dict[str, dict[str, str | None]] = {
@@ -29,7 +27,8 @@ _METADATA: dict[str, dict[str, str | None]] = {
     ".pdf": {"CreationDate": None},
 }
 _DOTS_PER_INCH = 203.2  # eight to the millimetre, so that the grid is even
-_LONGEST_ECG_SECONDS = 300
+_LONGEST_ECG_SECONDS, _LONGEST_STRIP_SECONDS = 300, 30
+SUFFIXES = tuple(_METADATA)
 _JAPANESE_FONTS = (
     "Noto Sans CJK JP",
     "IPAexGothic",
@@ -59,13 +58,6 @@ class _Fonts:
         return shown
 
 
-def _ecg_leads(recording: Recording) -> dict[str, Track]:
-    with contextlib.suppress(DataError):
-        recording = derive_leads(recording)
-    usable = (t for t in recording.channels if t.name in TWELVE_LEADS and base_unit(t.unit) == "V")
-    return {track.name: track for track in reversed(list(usable))}
-
-
 def save_page(
     recording: Recording, dest: Path, layout: str | None, *, force: bool, progress: Progress
 ) -> list[str]:
@@ -78,13 +70,9 @@ def save_page(
     if not recording.blocks:
         raise DataError("there is no waveform to draw. inspect shows what the file holds.")
     check_free(dest, recording.files, force=force)
-    if layout is None:
-        twelve = evident_class(track.name for track in recording.channels) == STANDARD_ECG_CLASS
-        layout = "3x4" if twelve and recording.duration <= _LONGEST_ECG_SECONDS else STRIPS
     import matplotlib
-    from matplotlib.figure import Figure
 
-    fonts = _Fonts()
+    fonts, notes = _Fonts(), list[str]()
     settings = {
         "font.family": fonts.names,
         "text.parse_math": False,
@@ -94,47 +82,85 @@ def save_page(
     with matplotlib.rc_context():
         matplotlib.rcdefaults()  # a user's own style must not change the scale
         matplotlib.rcParams.update(settings)  # type: ignore[arg-type]
-        figure = Figure(figsize=(PAGE_MM[0] / 25.4, PAGE_MM[1] / 25.4))
-        if layout == STRIPS:
-            notes = draw_strips(figure, recording, fonts.drawable, progress)
-        else:
-            notes = _ecg_page(figure, recording, layout, fonts)
-        _heading(figure, recording, fonts)
+        layout = layout or _usual_layout(recording)
+        pages = _pages(recording, layout, fonts, notes, progress, only_first=suffix != ".pdf")
         with Staging(dest.parent, privacy=Privacy.of(recording.files)) as staging:
             with staging.create(dest.name) as file:
-                figure.savefig(
-                    file, format=suffix[1:], dpi=_DOTS_PER_INCH, metadata=_METADATA[suffix]
-                )
+                unnamed = _save(pages, file, suffix)
             staging.commit(dest.name)
+    if unnamed:
+        notes.append(
+            f"{counted(unnamed, 'annotation')} had room only for a tick; a shorter --duration "
+            f"names them"
+        )
     notes += ["no installed font has all of the text; ? stands for the rest"] * fonts.lacking
     return notes + ["only the first part is drawn; --part chooses another"] * bool(recording.parts)
 
 
-def _ecg_page(figure: "Figure", recording: Recording, layout: str, fonts: _Fonts) -> list[str]:
-    leads = _ecg_leads(recording)
-    if not leads:
+def _usual_layout(recording: Recording) -> str:
+    twelve = evident_class(track.name for track in recording.channels) == STANDARD_ECG_CLASS
+    if twelve and recording.duration <= _LONGEST_ECG_SECONDS:
+        return "3x4"
+    waves = any(track.rate >= 10 and not track.first.per_metre for track in recording.channels)
+    return OVERVIEW if waves and recording.duration > _LONGEST_STRIP_SECONDS else STRIPS
+
+
+def _pages(
+    recording: Recording,
+    layout: str,
+    fonts: _Fonts,
+    notes: list[str],
+    progress: Progress,
+    *,
+    only_first: bool,
+) -> Iterator[Page]:
+    def new_page() -> Page:
+        _heading(page := Page(fonts.drawable), recording)
+        return page
+
+    if layout == DISCLOSURE:
+        disclosure = Disclosure(recording)
+        count = 1 if only_first else disclosure.page_count
+        notes += disclosure.notes
+        if count < disclosure.page_count:
+            notes.append(f"this is page 1 of {disclosure.page_count:,}; a .pdf holds them all")
+        for number, page in enumerate(islice(disclosure.pages(new_page), count), 1):
+            yield page
+            progress("Drawing", number / count)
+        return
+    page = new_page()
+    if layout in (STRIPS, OVERVIEW):
+        notes += (draw_strips if layout == STRIPS else draw_overview)(page, recording, progress)
+    elif leads := ecg_leads(recording):
+        notes += draw_ecg(page, recording, leads, ECG_LAYOUTS[layout])
+    else:
         found = listed(track.label for track in recording.channels)
         raise DataError(
-            f"the layout {layout} needs ECG leads, and the channels are {found}. "
-            "Use --layout strips."
+            f"the layout {layout} needs ECG leads, and the channels are {found}. Use --layout "
+            f"strips."
         )
-    duration = float(recording.duration)
-    notes = draw_ecg(figure, leads, ECG_LAYOUTS[layout], duration)
-    if duration > PAGE_SECONDS and not any("drawn from" in note for note in notes):
-        notes.append(f"the page shows {PAGE_SECONDS} of {duration:g} s; --start chooses others")
-    if others := [track.label for track in recording.channels if track.name not in leads]:
-        notes.append(f"the layout has no place for {listed(others)}; --layout strips shows all")
-    first = next(iter(leads.values()))
-    derived = [name for name in TWELVE_LEADS if name in leads and leads[name].first.derived]
-    facts = ["25 mm/s", "10 mm/mV", f"{float(first.rate):g} Hz", *first.first.filters]
-    facts += [f"derived: {', '.join(derived)}"] * bool(derived) + ["true size on A4 at 100%"]
-    figure.text(
-        15 / PAGE_MM[0], 5.5 / PAGE_MM[1], fonts.drawable("     ".join(facts))[:170], size=8
-    )
-    return notes
+    yield page
 
 
-def _heading(figure: "Figure", recording: Recording, fonts: _Fonts) -> None:
+def _save(pages: Iterator[Page], file: BinaryIO, suffix: str) -> int:
+    """Returns how many annotations have no text on them."""
+    if suffix != ".pdf":
+        (page,) = pages
+        page.figure.savefig(file, format=suffix[1:], dpi=_DOTS_PER_INCH, metadata=_METADATA[suffix])
+        return page.unnamed
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    unnamed = 0
+    with PdfPages(file, metadata=_METADATA[suffix]) as document:
+        for number, page in enumerate(pages, 1):
+            document.savefig(page.figure)
+            unnamed += page.unnamed
+            if number % 4 == 0:
+                gc.collect()  # a figure is full of cycles
+    return unnamed
+
+
+def _heading(page: Page, recording: Recording) -> None:
     patient, start = recording.patient, recording.start
     known = {
         "ID {}": patient.id,
@@ -144,23 +170,8 @@ def _heading(figure: "Figure", recording: Recording, fonts: _Fonts) -> None:
     }
     who = [" ".join(patient.name.replace("^", " ").split())]
     who += [form.format(value) for form, value in known.items() if value not in (None, "")]
-    when = (
-        start.isoformat(" ")
-        if isinstance(start, dt.datetime)
-        else start.isoformat()
-        if start
-        else ""
-    )
-    about = recording.annotation_table.untimed()[:12]
-    left, right, first, second = (
-        15 / PAGE_MM[0],
-        280 / PAGE_MM[0],
-        199 / PAGE_MM[1],
-        193.5 / PAGE_MM[1],
-    )
-    title = "    ".join(filter(None, who))
-    figure.text(left, first, fonts.drawable(title)[:80], size=11, weight="bold")
-    figure.text(right, first, when, size=10, ha="right")
-    figure.text(left, second, fonts.drawable(";  ".join(map(str, about)))[:130], size=8)
-    device = " ".join(recording.device.split("^")[:2])
-    figure.text(right, second, fonts.drawable(device)[:40], size=8, ha="right")
+    about = ";  ".join(map(str, recording.annotation_table.untimed()[:12]))
+    page.text(LEFT, 199, "    ".join(filter(None, who))[:80], 11, weight="bold")
+    page.text(RIGHT, 199, str(start or ""), 10, ha="right")
+    page.text(LEFT, 193.5, about if len(about) <= 150 else about[:149] + "…", 7)
+    page.text(RIGHT, 193.5, " ".join(recording.device.split("^")[:2])[:40], ha="right")

@@ -255,6 +255,19 @@ def formats(bench):
         )
 
 
+def disclosure(bench):
+    table("Work", "Takes", "Target")
+    source = inputs.labelled_record(bench.folder / "labelled.hea", 100_000)
+    call = (TOOL, "plot", source, bench.out / "x.pdf", "--layout", "disclosure")
+    cost = bench.measure({"ours": call}, 1)["ours"]
+    size = (bench.out / "x.pdf").stat().st_size / 1e6
+    row(
+        f"Full disclosure of the Holter with 100,000 labels, a PDF of {size:.0f} MB",
+        shown(cost),
+        "200 MB",
+    )
+
+
 def cluster(bench):
     """The parent's own processor time for each file is what bounds a run, however many work."""
     import distributed
@@ -300,7 +313,17 @@ def cluster(bench):
 
 SECTIONS = {
     section.__name__: section
-    for section in (speed, startup, memory, columns, formats, archive, retiring, cluster)
+    for section in (
+        speed,
+        startup,
+        memory,
+        columns,
+        formats,
+        archive,
+        retiring,
+        disclosure,
+        cluster,
+    )
 }
 
 

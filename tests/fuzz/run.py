@@ -35,6 +35,7 @@ def main(name, runs="500000", *, whole):
         for number, seed in enumerate(targets.seeds(name)):
             (corpus / str(number)).write_bytes(seed)
         caps = [f"-atheris_runs={runs}", "-timeout=20", "-rss_limit_mb=1024", "-max_len=4096"]
+        caps.append("-entropic_scale_per_exec_time=1")  # or thousands of channels take all the time
         atheris.Setup(
             [sys.argv[0], str(corpus), *caps],
             lambda data: targets.run(name, data, folder, whole=whole),

@@ -22,6 +22,6 @@ def mutate(data, rng):
 @pytest.mark.parametrize("name", targets.PARSERS)
 def test_a_mutated_file_gives_a_result_or_our_error(name, tmp_path):
     rng, seeds = random.Random(name), targets.seeds(name)
-    assert targets.run(name, seeds[0], tmp_path)
+    assert targets.run(name, seeds[0], tmp_path, whole=False)
     outcomes = [targets.run(name, mutate(rng.choice(seeds), rng), tmp_path) for _ in range(300)]
     assert any(outcomes) or name == "restore"

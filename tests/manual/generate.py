@@ -70,10 +70,12 @@ def limit_table():
         "Sampling rate": f"{float(limits.MIN_RATE):g} to {float(limits.MAX_RATE):g} Hz",
         "Samples filled in as missing": filled,
         "Samples in the shortest frame that all rates share": f"{limits.MAX_FRAME_SAMPLES:,}",
-        "A WFDB header, or an MFER element other than data": mebibytes(limits.MAX_HEADER_BYTES),
-        "MFER nesting": f"{limits.MAX_NESTING} levels",
+        "A WFDB header, or an MFER or DICOM element other than data": mebibytes(
+            limits.MAX_HEADER_BYTES
+        ),
+        "MFER and DICOM nesting": f"{limits.MAX_NESTING} levels",
         "MFER private and unknown elements, in all": mebibytes(limits.MAX_PRIVATE_BYTES),
-        "MFER parts": limits.MAX_PARTS,
+        "Parts": limits.MAX_PARTS,
         "MFER channels without data, over all frames": f"{limits.MAX_EMPTY_CHANNELS:,}",
         "Signals in WFDB segments that are listed again": f"{limits.MAX_REPEATED_SIGNALS:,}",
         "A line of CSV": f"{limits.MAX_LINE_CHARACTERS:,} characters",

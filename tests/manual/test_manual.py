@@ -51,6 +51,13 @@ def test_the_readmes_first_command_runs_twice_and_prints_what_it_shows(tmp_path)
     assert re.sub(r" [\d.]+\n", "", printed) == re.sub(r" [\d.]+\n", "", shown * 2)
 
 
+@posix_only
+def test_the_readmes_three_commands_retire_an_archive(tmp_path):
+    script = "mkdir archive; cp fixtures/*.* archive\n" + blocks("README.md", "bash")[2]
+    printed = run_in_checkout(["bash", "-e", "-c", script + "diff -r archive again"], tmp_path)
+    assert re.search(r"(\d+) of \1 source files may be deleted", printed)
+
+
 def test_ci_runs_the_readmes_test_command():
     last = blocks("README.md", "bash")[1].rpartition("&& ")[2]
     assert last in (ROOT / ".ci" / "run").read_text()
