@@ -2,7 +2,10 @@
 
 import ast
 import graphlib
+import re
 import runpy
+import subprocess
+import sys
 
 import pytest
 
@@ -100,3 +103,21 @@ def test_the_fixtures_are_what_their_script_writes():
     made = runpy.run_path(str(FIXTURES / "make_fixtures.py"))["all_files"]()
     stored = {p.name: p.read_bytes() for p in FIXTURES.glob("*.*") if p.suffix != ".py"}
     assert stored == made
+
+
+def test_a_plain_conversion_imports_no_more_than_it_uses(tmp_path):
+    call = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "mfertool",
+        "convert",
+        FIXTURES / "resting-ecg.mwf",
+        tmp_path / "x.edf",
+    ]
+    imported = subprocess.run(call, capture_output=True, text=True, check=True).stderr
+    assert "mfertool.formats.edf.header" in imported
+    assert not re.findall(
+        r"mfertool\.(?:archive|interop|proof)\.\w+| (?:wfdb|pydicom|rich)\n", imported
+    )

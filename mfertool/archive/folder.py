@@ -29,7 +29,7 @@ from mfertool.conversion.identities import IdentityMap, read_key
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.superseding import SUPERSEDED
 from mfertool.formats.table import target_named
-from mfertool.proof import restore_file
+from mfertool.proof import RESTORE_SUFFIX
 from mfertool.proof.digests import digest
 
 
@@ -163,7 +163,7 @@ class FolderRun:
 
     def _name_for(self, planned: Planned, wish: str, row: Row | None) -> str:
         suffixes = [self._target.output.suffix, *self._target.format.further_suffixes]
-        suffixes += [restore_file.SUFFIX] * self._options.reversible
+        suffixes += [RESTORE_SUFFIX] * self._options.reversible
 
         def usable(name: str) -> bool:
             """Another format's run may have a restore file or a stored copy of that name."""

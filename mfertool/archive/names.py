@@ -14,7 +14,7 @@ from mfertool.archive.manifest import CHECKSUMS, MANIFEST
 from mfertool.conversion.superseding import SUPERSEDED
 from mfertool.formats.interface import NameRule, Target
 from mfertool.formats.table import FURTHER_FILES
-from mfertool.proof import restore_file
+from mfertool.proof import RESTORE_SUFFIX
 
 SCHEMA = """
     CREATE TABLE claims (name BLOB PRIMARY KEY, owner BLOB) WITHOUT ROWID;
@@ -99,7 +99,7 @@ class Names:
         suffix = PurePosixPath(path).suffix.lower()
         return suffix in (
             self._target.output.suffix,
-            restore_file.SUFFIX,
+            RESTORE_SUFFIX,
             *self._target.format.further_suffixes,
         )
 

@@ -18,7 +18,7 @@ from mfertool.base.permissions import Privacy
 from mfertool.base.staging import Staging, check_free, exists_error
 from mfertool.conversion.options import Result
 from mfertool.conversion.superseding import SUPERSEDED, home_of, keep, restorable
-from mfertool.proof import restore_file
+from mfertool.proof import RESTORE_SUFFIX
 from mfertool.proof.digests import Digest, digest, is_intact
 
 DAMAGED = "damaged output"
@@ -186,7 +186,7 @@ def _keep_strangers(
     job: Job, staging: Staging, strangers: dict[str, Digest], result: Result
 ) -> dict[str, Digest]:
     """Returns the files that went, which are all of a reversible result if they are part of one."""
-    name, sources = f"{job.name}{restore_file.SUFFIX}", list[Digest]()
+    name, sources = f"{job.name}{RESTORE_SUFFIX}", list[Digest]()
     if name_key(name) not in job.taken and (restore := restorable(job.dest / name)):
         folder = PurePosixPath(name).parent
         paths = [name, *(str(folder / entry["path"]) for entry in restore.outputs)]

@@ -20,7 +20,7 @@ from mfertool.conversion.options import Options
 from mfertool.conversion.stages import NAMES_ARE_KEPT
 from mfertool.conversion.superseding import SUPERSEDED
 from mfertool.formats.sources import locate
-from mfertool.proof import restore_file
+from mfertool.proof import RESTORE_SUFFIX
 
 
 def lies_in(path: str | os.PathLike[str], folder: str | os.PathLike[str]) -> bool:
@@ -155,9 +155,7 @@ class EarlierRuns:
 
     def _name_restore_files(self) -> None:
         walk = walk_folders(self._dest) if self._dest.is_dir() else ()
-        found = (
-            str(f / n) for f, names, _ in walk for n in names if n.endswith(restore_file.SUFFIX)
-        )
+        found = (str(f / n) for f, names, _ in walk for n in names if n.endswith(RESTORE_SUFFIX))
         if names := listed(islice(found, 100), 3):
             self.warnings.append(f"these restore files identify their patients: {names}")
 

@@ -29,7 +29,7 @@ from mfertool.conversion.restoring import (
     open_restore_file,
     set_times_and_mode,
 )
-from mfertool.proof import restore_file
+from mfertool.proof import RESTORE_SUFFIX
 from mfertool.proof.restore_file import RestoreFile
 
 _SCHEMA = """
@@ -180,7 +180,7 @@ class TreeRestore:
                     "INSERT INTO later VALUES (?, ?, ?)", "lacking", place, json.dumps(row)
                 )
         for path in held.unlisted():
-            if path.endswith(restore_file.SUFFIX) and (place := self._place(path)) is not None:
+            if path.endswith(RESTORE_SUFFIX) and (place := self._place(path)) is not None:
                 self.total += 1
                 yield from self._job(self._root / path, False, (), place)
 

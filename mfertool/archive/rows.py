@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from mfertool.conversion.options import Result
-from mfertool.proof import restore_file
+from mfertool.proof import RESTORE_SUFFIX
 from mfertool.proof.digests import is_digest, is_inside
 from mfertool.version import __version__
 
@@ -131,7 +131,7 @@ def holding(row: Row | None) -> Row | None:
 
 def restore_file_of(held: Row) -> str | None:
     names = (entry["path"] for entry in held["output_files"] if held["status"] == "converted")
-    return next((name for name in names if name.endswith(restore_file.SUFFIX)), None)
+    return next((name for name in names if name.endswith(RESTORE_SUFFIX)), None)
 
 
 def hashes(sources: Iterable[Mapping[str, Any]]) -> list[str]:

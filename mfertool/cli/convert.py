@@ -5,21 +5,28 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from mfertool.archive.discovery import expand
-from mfertool.archive.plan import RunOptions
+from mfertool.base.deferred import Deferred
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.cli import parameters, terminal
-from mfertool.cli.folder_report import run_folder
 from mfertool.cli.inputs import STANDARD_STREAM, readable
 from mfertool.cli.results import json_on_failure, show_result
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.single import convert_file
-from mfertool.conversion.streaming import convert_to_stream
 from mfertool.formats.table import TARGETS
+
+if TYPE_CHECKING:
+    from mfertool.archive import discovery, plan
+    from mfertool.cli import folder_report
+    from mfertool.conversion import streaming
+else:
+    discovery = Deferred("archive.discovery")
+    plan = Deferred("archive.plan")
+    folder_report = Deferred("cli.folder_report")
+    streaming = Deferred("conversion.streaming")
 
 
 @click.command(
@@ -45,14 +52,17 @@ def command(paths: tuple[str, ...], **options: Any) -> None:
     run_conversion(paths, options)
 
 
+_OF_FOLDER_RUNS = ("resume", "scheduler", "whole", "exclude", "accept_loss")
+
+
 def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
     if len(paths) < 2:
         raise click.UsageError("Give SOURCE and DEST.")
     *sources, dest = paths
     as_json, quiet, strict = (options.pop(name) for name in ("as_json", "quiet", "strict"))
-    run = RunOptions(**{name: options.pop(name) for name in RunOptions._fields if name in options})
+    jobs, run = options.pop("jobs"), {name: options.pop(name) for name in _OF_FOLDER_RUNS}
     if len(sources) > 1 or not os.path.isfile(sources[0]):
-        sources = expand(sources)
+        sources = discovery.expand(sources)
     # A pattern makes a folder run however many files it matches.
     many = list(paths[:-1]) != sources or len(sources) > 1 or os.path.isdir(sources[0])
     folder_run = many or os.path.isdir(dest) or dest.endswith(("/", os.sep))
@@ -72,17 +82,17 @@ def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
             raise UsageError("- takes one source and one file, and this is a folder run.")
         if folder_run:
             sys.exit(
-                run_folder(
+                folder_report.run_folder(
                     sources,
                     dest,
                     Options(**options),
-                    run,
+                    plan.RunOptions(jobs, **run),
                     strict=strict,
                     as_json=as_json,
                     quiet=quiet,
                 )
             )
-        if run._replace(jobs=None, exclude=tuple(run.exclude)) != RunOptions():
+        if any(run.values()):
             raise UsageError(
                 "--resume, --whole, --exclude, --accept-loss and --scheduler are for folder runs. "
                 "End DEST with / to make one."
@@ -109,4 +119,6 @@ def _convert_one(source: str, dest: str, options: Options, *, quiet: bool) -> Re
         ):
             raise UsageError("binary data would go to the terminal. Redirect it, or name a file.")
         shown = terminal.ProgressBar(quiet=True) if sys.stdout.isatty() else progress
-        return replace(convert_to_stream(path, sys.stdout.buffer, options, shown), source=source)
+        return replace(
+            streaming.convert_to_stream(path, sys.stdout.buffer, options, shown), source=source
+        )

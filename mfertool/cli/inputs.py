@@ -5,15 +5,20 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mfertool.archive.discovery import Discovery, expand
+from mfertool.base.deferred import Deferred
 from mfertool.base.errors import MfertoolError, UsageError, naming, system_error
 from mfertool.cli import terminal
 from mfertool.conversion.options import Options
 from mfertool.formats.sources import identify, open_source
 from mfertool.model.recording import Recording
 from mfertool.transforms.select import choose_part
+
+if TYPE_CHECKING:
+    from mfertool.archive import discovery
+else:
+    discovery = Deferred("archive.discovery")
 
 STANDARD_STREAM = "-"
 
@@ -65,9 +70,11 @@ def each_source(arguments: Sequence[str]) -> Iterator[tuple[str, UsageError | No
 
     if STANDARD_STREAM in arguments:
         yield STANDARD_STREAM, None
-    paths = [Path(argument) for argument in expand(arguments) if argument != STANDARD_STREAM]
+    paths = [
+        Path(argument) for argument in discovery.expand(arguments) if argument != STANDARD_STREAM
+    ]
     nothing = STANDARD_STREAM not in arguments
-    for found in Discovery(paths):
+    for found in discovery.Discovery(paths):
         if (found.named and found.kind == "file") or found.is_recording():
             nothing = False
             yield str(found.path), found.error

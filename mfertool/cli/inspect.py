@@ -3,10 +3,11 @@
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from mfertool.base.deferred import Deferred
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.numbers import clock_text
 from mfertool.base.text import counted, listed
@@ -15,8 +16,12 @@ from mfertool.cli.inputs import each_source, readable
 from mfertool.conversion.options import Options
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS
-from mfertool.reports.statistics import add_statistics
 from mfertool.reports.summary import summarize
+
+if TYPE_CHECKING:
+    from mfertool.reports import statistics
+else:
+    statistics = Deferred("reports.statistics")
 
 _KEYS = ("format", "start", "duration", "device", "patient", "channels")
 _LISTED_ANNOTATIONS = 20
@@ -96,7 +101,7 @@ def _summary(
     summary = summarize(recording)
     if stats:
         with terminal.ProgressBar(quiet=quiet) as progress:
-            add_statistics(recording, summary, progress)
+            statistics.add_statistics(recording, summary, progress)
     if conformance:
         found = identify(path).format
         if not (found and found.codec.conformance):
@@ -209,7 +214,8 @@ def _show_content(summary: dict[str, Any]) -> None:
         common = Counter(a["name"] or a["text"][:30] for a in annotations).most_common(6)
         tally = ", ".join(f"{count:,} {name}" for name, count in common)
         terminal.line(
-            f"  {counted(len(annotations), 'annotation')} in all ({tally}); --json lists them"
+            f"  {counted(len(annotations), 'annotation')} in all ({tally}); mfertool annotations "
+            f"lists them"
         )
 
 

@@ -18,7 +18,7 @@ from mfertool.codec.storage import SourceFile
 from mfertool.conversion.options import Result
 from mfertool.conversion.superseding import restorable
 from mfertool.formats.sources import locate
-from mfertool.proof import restore_file
+from mfertool.proof import RESTORE_SUFFIX
 from mfertool.proof.digests import Digest, bare, is_intact
 from mfertool.proof.restore_file import RestoreFile
 
@@ -35,13 +35,13 @@ def missing_restore_file(path: Path) -> DataError:
 
 def open_restore_file(source: Path) -> RestoreFile:
     """`source` is the restore file, or an output beside it."""
-    if source.suffix == restore_file.SUFFIX:
+    if source.suffix == RESTORE_SUFFIX:
         return RestoreFile(locate(source))
-    for path in (Path(f"{source}{restore_file.SUFFIX}"), source.with_suffix(restore_file.SUFFIX)):
+    for path in (Path(f"{source}{RESTORE_SUFFIX}"), source.with_suffix(RESTORE_SUFFIX)):
         if path.is_file():
             return RestoreFile(path)
     locate(source)
-    raise missing_restore_file(source.with_suffix(restore_file.SUFFIX))
+    raise missing_restore_file(source.with_suffix(RESTORE_SUFFIX))
 
 
 def check_within(path: Path, root: Path | None) -> None:
@@ -151,7 +151,7 @@ class Restoration:
         ):
             return self._force and not any(each.exists() and path.samefile(each) for each in inputs)
         check_free(path, inputs, force=self._force)
-        if path.suffix == restore_file.SUFFIX and restorable(path):
+        if path.suffix == RESTORE_SUFFIX and restorable(path):
             raise UsageError(
                 "is a restore file, which is never replaced. Name another DEST.", path=path
             )

@@ -3,23 +3,27 @@
 import os
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from mfertool.base.deferred import Deferred
 from mfertool.base.errors import UsageError, naming
 from mfertool.base.permissions import Privacy
 from mfertool.base.progress import Progress, no_progress
 from mfertool.base.staging import Staging, check_free
 from mfertool.base.text import listed
 from mfertool.codec.reading import ReadOptions
-from mfertool.conversion.identities import IdentityMap
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import NAMES_ARE_KEPT, Conversion
-from mfertool.conversion.superseding import home_of, keep, restorable
 from mfertool.formats.interface import Target
 from mfertool.formats.sources import companion_names, identify, named_like_a_recording, open_source
 from mfertool.formats.table import FURTHER_FILES, resolve_destination
 from mfertool.model.recording import Recording
-from mfertool.proof.digests import digest, is_intact
-from mfertool.proof.restore_file import RestoreFile
+
+if TYPE_CHECKING:
+    from mfertool.conversion import identities, superseding
+else:
+    identities = Deferred("conversion.identities")
+    superseding = Deferred("conversion.superseding")
 
 
 def write_recording(
@@ -32,7 +36,7 @@ def write_recording(
     _check_same_kind(path, conversion.target)
     if options.map and os.path.abspath(options.map) == os.path.abspath(path):
         raise UsageError("is the output too. Give --map a file of its own.", path=options.map)
-    who = IdentityMap(Path(options.map), force=options.force) if options.map else None
+    who = identities.IdentityMap(Path(options.map), force=options.force) if options.map else None
     with Staging(
         path.parent, discard=options.dry_run, privacy=Privacy.of(conversion.inputs)
     ) as staging:
@@ -41,7 +45,8 @@ def write_recording(
         for name in staging.names:
             if name.endswith(path.suffix):
                 _check_same_kind(path.with_name(name), conversion.target)
-        displaced = [] if options.dry_run else _keep_earlier(conversion, staging)
+        earlier = not options.dry_run and os.path.isfile(path.with_name(conversion.restore_name))
+        displaced = superseding.keep_earlier(conversion, staging) if earlier else []
         _name_leftovers(conversion, {*staging.names, *(each.name for each in displaced)}, options)
         if not options.dry_run:
             staging.commit(path.name)
@@ -77,28 +82,6 @@ def _check_same_kind(path: Path, target: Target) -> None:
             "output is a recording",
             path,
         )
-
-
-def _keep_earlier(conversion: Conversion, staging: Staging) -> list[Path]:
-    """Set aside a reversible result that would be broken. Returns its files that are to go."""
-    folder, name = conversion.path.parent, conversion.restore_name
-    if (earlier := restorable(folder / name)) is None:
-        return []
-    files = [*earlier.outputs, digest(earlier.path, name)]
-    touched = [entry for entry in files if entry["path"] in staging.names]
-    if all(is_intact(staging.root, entry) for entry in touched):
-        return []
-    inputs = {os.path.realpath(path) for path in conversion.inputs}
-    if not (name in staging.names and RestoreFile(staging.path(name)).sources == earlier.sources):
-        home = home_of(folder, conversion.path.stem, files)
-        if not home.exists():
-            keep([folder / entry["path"] for entry in files], home, staging)
-        conversion.result.warn(
-            f"the earlier outputs restore {earlier.sources[0]['path']}, patient's details and all, "
-            f"and may be its only copy; they were moved to {home}"
-        )
-    rest = (folder / entry["path"] for entry in files if entry not in touched)
-    return [path for path in rest if os.path.realpath(path) not in inputs]
 
 
 def _name_leftovers(conversion: Conversion, accounted: set[str], options: Options) -> None:

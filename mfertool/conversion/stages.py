@@ -1,9 +1,13 @@
 """The stages of one conversion: transform, write under a temporary name, and prove."""
 
+from __future__ import annotations
+
 import contextlib
 from itertools import takewhile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from mfertool.base.deferred import Deferred
 from mfertool.base.errors import DataError, RefusedError, UsageError
 from mfertool.base.progress import Progress
 from mfertool.base.staging import Staging
@@ -12,21 +16,27 @@ from mfertool.codec.fitting import MisfitError
 from mfertool.codec.pipeline import alongside
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.writing import WriteJob, WriteOptions
-from mfertool.conversion.identities import read_key
-from mfertool.conversion.joining import with_annotations_of
 from mfertool.conversion.options import Options, Result
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS, resolve_destination
 from mfertool.model.leads import BEAT_CLASS
 from mfertool.model.recording import Recording
-from mfertool.proof import restore_file
-from mfertool.proof.digests import source_digests
-from mfertool.proof.restore_file import Original
-from mfertool.proof.verification import OWN_READER, verify
-from mfertool.transforms.anonymize import anonymize
-from mfertool.transforms.derive import derive_with_notes
-from mfertool.transforms.pseudonymize import Identity, pseudonymize
+from mfertool.proof import RESTORE_SUFFIX
 from mfertool.transforms.select import choose_part, select_with_notes
+
+if TYPE_CHECKING:
+    from mfertool.conversion import identities, joining
+    from mfertool.proof import digests, restore_file, verification
+    from mfertool.transforms import anonymize, derive, pseudonymize
+else:
+    identities = Deferred("conversion.identities")
+    joining = Deferred("conversion.joining")
+    digests = Deferred("proof.digests")
+    restore_file = Deferred("proof.restore_file")
+    verification = Deferred("proof.verification")
+    anonymize = Deferred("transforms.anonymize")
+    derive = Deferred("transforms.derive")
+    pseudonymize = Deferred("transforms.pseudonymize")
 
 # From here on, proving is worth a second thread.
 _MANY_SAMPLES = 1 << 22
@@ -44,14 +54,14 @@ def part_names(path: Path, recording: Recording) -> list[str]:
     return [f"{path.stem}_{mark}{path.suffix}" for mark in marks]
 
 
-def identity_of(recording: Recording, options: Options) -> Identity | None:
+def identity_of(recording: Recording, options: Options) -> pseudonymize.Identity | None:
     def content() -> str:
         if not recording.files:
             raise UsageError("a recording with no file needs a patient ID to get a pseudonym.")
-        return "".join(entry["sha256"] for entry in source_digests(recording.files))
+        return "".join(entry["sha256"] for entry in digests.source_digests(recording.files))
 
     return (
-        read_key(options.pseudonyms).identity(recording.patient.id, content)
+        identities.read_key(options.pseudonyms).identity(recording.patient.id, content)
         if options.pseudonyms
         else None
     )
@@ -70,9 +80,9 @@ class Conversion:
 
     @property
     def restore_name(self) -> str:
-        return self.path.stem + restore_file.SUFFIX
+        return self.path.stem + RESTORE_SUFFIX
 
-    def stage(self, staging: Staging, original: Original | None = None) -> None:
+    def stage(self, staging: Staging, original: restore_file.Original | None = None) -> None:
         """`original` spares hashing the source again."""
         options, result = self._options, self.result
         options.check_target(self.target)
@@ -134,12 +144,14 @@ class Conversion:
     def _transformed(self) -> Recording:
         recording, options, result = self._source, self._options, self.result
         for path in options.annotations:
-            recording, warnings = with_annotations_of(recording, Path(path), options.reading)
+            recording, warnings = joining.with_annotations_of(
+                recording, Path(path), options.reading
+            )
             result.warnings += [w for w in warnings if not options.hides_patient]
         if options.part is not None:
             recording = choose_part(recording, options.part)
         if options.derive:
-            recording, notes, warnings, result.lossless = derive_with_notes(
+            recording, notes, warnings, result.lossless = derive.derive_with_notes(
                 recording, rounded=options.round, overwrite=options.replace, leads=options.leads
             )
             result.notes += notes
@@ -152,12 +164,12 @@ class Conversion:
             )
             result.notes += notes
         if self.identity is None:
-            return anonymize(recording) if options.anonymize else recording
+            return anonymize.anonymize(recording) if options.anonymize else recording
         if not self.identity.patient_id:
             result.warnings.append(
                 "there is no patient ID, so this recording has a pseudonym of its own"
             )
-        return pseudonymize(recording, self.identity)
+        return pseudonymize.pseudonymize(recording, self.identity)
 
     def _write(self, recording: Recording, name: str, staging: Staging) -> WriteJob:
         """Write in one pass if the samples fit as they are; else measure them and write again."""
@@ -184,12 +196,12 @@ class Conversion:
         self,
         written: list[tuple[Recording, str, WriteJob]],
         staging: Staging,
-        original: Original | None,
+        original: restore_file.Original | None,
     ) -> None:
         options, names = self._options, [name for _, name, _ in written]
 
         def add_restore_file(progress: Progress) -> None:
-            source = original or Original.of(self._source.files)
+            source = original or restore_file.Original.of(self._source.files)
             restore_file.add_restore_file(
                 source, options.reading, staging, names, self.restore_name, progress
             )
@@ -204,7 +216,7 @@ class Conversion:
             add_restore_file(self._progress)
 
     def _verify(self, recording: Recording, name: str, job: WriteJob) -> None:
-        result, seen = self.result, verify(recording, name, self.target, job)
+        result, seen = self.result, verification.verify(recording, name, self.target, job)
         for reader, aspects in seen.items():
             result.verified_by[reader] = list(
                 dict.fromkeys(result.verified_by.get(reader, []) + aspects)
@@ -212,7 +224,7 @@ class Conversion:
         result.verified = True
         result.verifier = result.verifier or next(iter(seen))
         if job.unreadable_because:
-            result.verifier = OWN_READER
+            result.verifier = verification.OWN_READER
             result.notes.append(f"verified with mfertool's own reader: {job.unreadable_because}")
 
 

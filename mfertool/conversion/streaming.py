@@ -2,16 +2,21 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
+from mfertool.base.deferred import Deferred
 from mfertool.base.errors import UsageError, naming
 from mfertool.base.progress import Progress
 from mfertool.base.staging import Staging
-from mfertool.conversion.identities import IdentityMap
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import Conversion
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS
+
+if TYPE_CHECKING:
+    from mfertool.conversion import identities
+else:
+    identities = Deferred("conversion.identities")
 
 
 def convert_to_stream(
@@ -35,7 +40,9 @@ def convert_to_stream(
         several = f"has {len(recording.parts) + 1} parts, and standard output takes one file"
         if recording.parts and options.part is None and not room:
             raise UsageError(f"{several}. Choose with --part.")
-        who = IdentityMap(Path(options.map), force=options.force) if options.map else None
+        who = (
+            identities.IdentityMap(Path(options.map), force=options.force) if options.map else None
+        )
         conversion = Conversion(recording, Path(folder, "output"), options, progress)
         with Staging(
             Path(folder), discard=options.dry_run, stream=stream if direct else None

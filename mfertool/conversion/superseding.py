@@ -8,7 +8,8 @@ from pathlib import Path, PurePosixPath
 from mfertool.base import scratch as hidden
 from mfertool.base.errors import DataError, system_error
 from mfertool.base.staging import Staging, sync_file, sync_folder
-from mfertool.proof.digests import Digest
+from mfertool.conversion.stages import Conversion
+from mfertool.proof.digests import Digest, digest, is_intact
 from mfertool.proof.restore_file import RestoreFile
 
 SUPERSEDED = "superseded"
@@ -68,3 +69,25 @@ def restorable(path: Path) -> RestoreFile | None:
     except DataError:
         return None
     return restore
+
+
+def keep_earlier(conversion: Conversion, staging: Staging) -> list[Path]:
+    """Set aside a reversible result that would be broken. Returns its files that are to go."""
+    folder, name = conversion.path.parent, conversion.restore_name
+    if (earlier := restorable(folder / name)) is None:
+        return []
+    files = [*earlier.outputs, digest(earlier.path, name)]
+    touched = [entry for entry in files if entry["path"] in staging.names]
+    if all(is_intact(staging.root, entry) for entry in touched):
+        return []
+    inputs = {os.path.realpath(path) for path in conversion.inputs}
+    if not (name in staging.names and RestoreFile(staging.path(name)).sources == earlier.sources):
+        home = home_of(folder, conversion.path.stem, files)
+        if not home.exists():
+            keep([folder / entry["path"] for entry in files], home, staging)
+        conversion.result.warn(
+            f"the earlier outputs restore {earlier.sources[0]['path']}, patient's details and all, "
+            f"and may be its only copy; they were moved to {home}"
+        )
+    rest = (folder / entry["path"] for entry in files if entry not in touched)
+    return [path for path in rest if os.path.realpath(path) not in inputs]

@@ -2,3 +2,5 @@
 
 It may use `interop` and below, and changes no file that it is shown.
 """
+
+RESTORE_SUFFIX = ".restore"

@@ -23,7 +23,6 @@ from mfertool.model.recording import Recording
 from mfertool.proof.digests import Digest, bare, digest, is_digest, source_digests
 from mfertool.proof.prediction import Prediction, plan_regions
 
-SUFFIX = ".restore"
 VERSION = 2
 _MAGIC = b"mfertool restore "
 _WINDOW, _LARGEST_WINDOW = 1 << 20, 1 << 24

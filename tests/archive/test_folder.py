@@ -64,7 +64,7 @@ def archive(folder, count):
 def test_a_mixed_archive(tmp_path):
     source, dest = tmp_path / "in", tmp_path / "in" / "out"
     shutil.copytree(
-        FIXTURES, source / "a", ignore=shutil.ignore_patterns("version-1", "__pycache__")
+        FIXTURES, source / "a", ignore=shutil.ignore_patterns("version-*", "__pycache__")
     )
     mfertool.write(segmented((0, channel("A", [1])), (9, channel("A", [2]))), source / "gaps")
     save(source, "b/no extension", ECG)

@@ -3,9 +3,16 @@
 Others use `FORMAT` alone.
 """
 
+from typing import TYPE_CHECKING
+
+from mfertool.base.deferred import Deferred
 from mfertool.base.findings import rules_in
-from mfertool.formats.csv import layout
 from mfertool.formats.interface import Codec, Format, Output
+
+if TYPE_CHECKING:
+    from mfertool.formats.csv import layout
+else:
+    layout = Deferred("formats.csv.layout")
 
 
 def _load() -> Codec:
@@ -24,9 +31,9 @@ FORMAT = Format(
     outputs={"csv": Output("csv", ".csv")},
     extensions={".csv": "csv"},
     expected=(),
-    recognize=layout.recognize,
+    recognize=lambda file, head: layout.recognize(file, head),
     load=_load,
-    evident=layout.evident,
+    evident=lambda file, options: layout.evident(file, options),
     streams="flowing",
     judge="csv",
     reversible=False,

@@ -3,6 +3,7 @@
 import math
 from array import array
 from bisect import bisect_right
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +16,9 @@ from mfertool.model.samples import Array, DType, Samples
 _MISSING = {np.dtype(kind): int(np.iinfo(kind).min) for kind in (np.int16, np.int32, np.int64)}
 
 
+_LONG_GAP, _MOST_GAPS = 1 << 14, 10_000
+
+
 class Placement:
     """Where one column's filled cells lie on a grid, gathered a chunk of rows at a time."""
 
@@ -22,6 +26,7 @@ class Placement:
         self.grid, self.count = grid, 0
         self.first = self.last = self.divisor = 0
         self._nearest = 2**62
+        self.gaps: list[tuple[int, int]] = []  # the long ones, by the filled cells around each
         self.edges = array("q")  # for each chunk, the index after its last filled cell
 
     def add(self, indices: Array) -> None:
@@ -31,6 +36,9 @@ class Placement:
             if self._nearest > 1 and len(steps):
                 self.divisor = math.gcd(self.divisor, int(np.gcd.reduce(steps)))
                 self._nearest = min(self._nearest, int(steps.min()))
+            after = indices[len(indices) - len(steps) :]
+            for row in np.flatnonzero(steps > _LONG_GAP)[: _MOST_GAPS - len(self.gaps)].tolist():
+                self.gaps.append((int(after[row] - steps[row]), int(after[row])))
             self.last, self.count = int(indices[-1]), self.count + len(indices)
         self.edges.append(self.last + 1 if self.count else 0)
 
@@ -69,6 +77,13 @@ class Column(Samples):
             )
         super().__init__(dtype, len(span[::stride]))
         self.missing = _MISSING.get(dtype)
+
+    def stretches(self) -> Iterator[tuple[int, int]]:
+        """The first and last sample between long gaps, which would else be filled."""
+        gaps = [gap for gap in self._place.gaps if gap[1] - gap[0] > self._stride]
+        edges = [(edge - self._phase) // self._stride for gap in gaps for edge in gap]
+        edges = [0, *edges, self.length - 1]
+        return zip(edges[::2], edges[1::2], strict=True)
 
     @property
     def stored(self) -> int:

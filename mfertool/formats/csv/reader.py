@@ -143,35 +143,20 @@ class _Reader:
         head, tail = (exact(float(time)) for time in (cells.chunk(0)[0, 1], rows[-1, 1]))
         origin, start = self._origin(head * self._second)
         alike = len({place.stride for place in places if place.count}) < 2
-        segments = []
+        segments, channels = list[Segment](), list[Channel]()
         for column, place in enumerate(places, 2):
-            grid, stride = place.grid, 1 if alike else place.stride
-            rate = grid.rate / self._second / stride
-            if not limits.MIN_RATE <= rate <= limits.MAX_RATE:
-                raise FaultError(PAST_LIMIT, None, f"the rate is past {limits.RATE_LIMITS}")
-            # The first and last rows bound every column, even where its cells are empty.
-            first = exact(grid.first)
-            begin = -math.floor((first - head) * grid.rate + _SLACK)
-            end = (
-                cells.rows
-                if grid.consecutive
-                else max(
-                    place.last,
-                    math.floor(
-                        (tail - first) * grid.rate + (HALF if first == head and alike else _SLACK)
-                    ),
-                )
-                + 1
-            )
-            span = range(begin + (place.first - begin) % stride, end)
-            at = (first + span.start / grid.rate) * self._second - origin
+            samples, rate, at = self._column(column, place, (head, tail), alike=alike)
+            at -= origin
             if abs((snapped := nearest(at * rate) / rate) - at) <= self._rounding():
                 at = snapped
-            samples = Column(cells, column, place, stride, span)
-            segments.append(Segment(max(at, ZERO), (self._channel(column - 2, samples, rate),)))
-        self._note_guesses(segments)
+            channels.append(channel := self._channel(column - 2, samples, rate))
+            segments += [
+                Segment(max(at, ZERO) + low / rate, (channel.window(low, high + 1),))
+                for low, high in samples.stretches()
+            ]
+        self._note_guesses(channels)
         notes = tuple(Annotation(kind="note", text=title) for title in layout.titles)
-        order = tuple(segment.channels[0].name for segment in segments)
+        order = tuple(channel.name for channel in channels)
         recording = Recording(
             tidy(segments),
             start,
@@ -181,6 +166,26 @@ class _Reader:
             findings=self._findings,
         )
         return recording.changed(order=order) if len(recording.blocks) > 1 else recording
+
+    def _column(
+        self, column: int, place: Placement, ends: tuple[Fraction, Fraction], *, alike: bool
+    ) -> tuple[Column, Fraction, Fraction]:
+        """Its samples, their rate, and the time of the first.
+
+        `ends` are the first and last rows' times, which bound it even where its cells are empty.
+        """
+        grid, stride, (head, tail) = place.grid, 1 if alike else place.stride, ends
+        rate, first = grid.rate / self._second / stride, exact(grid.first)
+        if not limits.MIN_RATE <= rate <= limits.MAX_RATE:
+            raise FaultError(PAST_LIMIT, None, f"the rate is past {limits.RATE_LIMITS}")
+        begin = -math.floor((first - head) * grid.rate + _SLACK)
+        last = math.floor(
+            (tail - first) * grid.rate + (HALF if first == head and alike else _SLACK)
+        )
+        end = self._cells.rows if grid.consecutive else max(place.last, last) + 1
+        span = range(begin + (place.first - begin) % stride, end)
+        start = (first + span.start / grid.rate) * self._second
+        return Column(self._cells, column, place, stride, span), rate, start
 
     def _rounding(self) -> Fraction:
         places = self._cells.decimals[1].places
@@ -195,8 +200,7 @@ class _Reader:
             label, samples, rate, samples.step, ZERO, unit, samples.missing, lead, per_metre=spatial
         )
 
-    def _note_guesses(self, segments: list[Segment]) -> None:
-        channels = [segment.channels[0] for segment in segments]
+    def _note_guesses(self, channels: list[Channel]) -> None:
         if bare := listed(c.label for c in channels if not c.unit and c.lead != STATUS_LEAD):
             self._findings.add(
                 rules.NO_UNIT, None, f"no unit is stated for {bare}; --unit gives one"

@@ -3,9 +3,16 @@
 Others use `FORMAT` alone.
 """
 
+from typing import TYPE_CHECKING
+
+from mfertool.base.deferred import Deferred
 from mfertool.base.findings import rules_in
-from mfertool.formats.dicom import elements
 from mfertool.formats.interface import Codec, Format, Output
+
+if TYPE_CHECKING:
+    from mfertool.formats.dicom import elements
+else:
+    elements = Deferred("formats.dicom.elements")
 
 
 def _load() -> Codec:
@@ -26,7 +33,7 @@ FORMAT = Format(
     outputs={"dicom": Output("dicom", ".dcm")},
     extensions={".dcm": "dicom"},
     expected=(),
-    recognize=elements.recognize,
+    recognize=lambda file, head: elements.recognize(file, head),
     load=_load,
     has_signature=True,
     streams="finished",

@@ -193,7 +193,7 @@ def test_decimals_are_exact_and_longer_ones_stay_floats(table):
 @given(
     st.lists(st.sampled_from([50, 125, 250, 360]), min_size=1, max_size=3),
     st.sampled_from([1, Fraction("4.88"), Fraction(1, 8)]),
-    st.sampled_from([0, 30]),
+    st.sampled_from([0, 30, 10**6]),
     st.sampled_from(["elapsed", "clock"]),
 )
 def test_our_own_tables_come_back(rates, step, gap, time):
