@@ -1,5 +1,6 @@
 """A column of exact fractions. It uses 64-bit integers, and Python's own where those overflow."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -13,10 +14,11 @@ _BATCH = 1 << 14
 
 
 def integers(values: Sequence[int]) -> Integers:
-    try:
-        return np.asarray(values, np.int64)
-    except OverflowError:
-        return np.array(values, object)
+    """Of 64 bits only where two of them can be added."""
+    with contextlib.suppress(OverflowError):
+        if _reach(narrow := np.asarray(values, np.int64)) < _SAFE:
+            return narrow
+    return np.array(values, object)
 
 
 def _reach(values: Integers | int) -> int:

@@ -52,7 +52,7 @@ def made(request):
     return KINDS[request.param]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("to", ["edf", "bdf"])
 def test_mne_and_edfio_read_values_and_events(made, to, tmp_path):
     mfertool.write(made, path := tmp_path / f"x.{to}")

@@ -4,9 +4,10 @@ import pickle
 import random
 import struct
 from dataclasses import replace
+from fractions import Fraction
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import mfertool
@@ -21,6 +22,7 @@ fractions = st.fractions(-(10**25), 10**25, max_denominator=10**20) | st.fractio
 )
 
 
+@example([Fraction(2**61 - 1, 2**63 - 1)], Fraction(1))
 @given(st.lists(st.none() | fractions, max_size=6), fractions)
 def test_a_column_of_times_is_exact_beyond_64_bits(times, by):
     table = AnnotationTable.of(Annotation(time) for time in times)
