@@ -199,7 +199,10 @@ def _pass_over(job: Job, sources: list[Stated]) -> Done:
 def _why_not(job: Job) -> Result:
     if job.path.is_symlink() and not job.path.exists():
         return Result(job.given, "skipped", notes=["a link to nothing"], cause="not a recording")
-    if job.path.is_file() and not job.member and (reason := likeness(job.path)):
+    if job.member:
+        cause = "part of a record that was not converted"
+        return Result(job.given, "skipped", notes=[cause], cause=cause)
+    if job.path.is_file() and (reason := likeness(job.path)):
         return Result.of_error(
             job.given,
             DataError(f"is no sound recording. {reason}.", "looks like a recording", job.given),

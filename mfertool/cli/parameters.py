@@ -37,8 +37,8 @@ class GroupedCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                usual = "General" if parameter.name == "help" else "Options"
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                usual = "General" if "--help" in parameter.opts else "Options"
                 groups[getattr(parameter, "heading", usual)].append(record)
         for heading, records in groups.items():
             with formatter.section(heading):

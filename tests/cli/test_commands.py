@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -261,3 +262,33 @@ def test_a_narrow_terminal_never_splits_a_number(columns):
     shown = on_a_terminal("inspect", FIXTURES / "annex-d.mwf", COLUMNS=str(columns), NO_COLOR="1")
     assert shown.count(b"10,000") == 8
     assert max(map(len, shown.decode().splitlines()[1:])) <= columns
+
+
+def test_the_help_of_convert_is_grouped_and_mistakes_get_a_suggestion():
+    shown = run("convert", "--help").stdout
+    assert re.findall(r"^(\w[\w ]+):$", shown, re.M)[::6] == ["What to write", "General"]
+    assert "[x>=" not in shown
+    for call, meant in (
+        (["derive"], "derive-leads"),
+        (["convert", "a", "b", "--to", "flac"], "wfdb-flac"),
+    ):
+        assert re.match(f"error: .* Did you mean {meant}\\?", run(*call).stderr)
+
+
+def test_a_dest_with_no_extension_is_pointed_out(tmp_path):
+    assert (
+        "has no extension"
+        in run("convert", FIXTURES / "resting-ecg.mwf", tmp_path / "out", "--to", "edf").stderr
+    )
+
+
+def test_stats_say_what_does_not_fit(tmp_path):
+    shown = run("inspect", save(tmp_path, "x.mwf", mfer(wav(0, 1, 300))), "--stats").stdout
+    assert re.search(r"Does not fit +wfdb-8, wfdb-80, wfdb-508; every other", shown)
+
+
+def test_substitute_names_are_told_once(tmp_path):
+    for name in ("心電図", "安静", "負荷"):
+        save(tmp_path / "in", f"{name}.mwf", mfer(wav(1)))
+    said = run("convert", tmp_path / "in", tmp_path / "out", "--to", "wfdb").stderr
+    assert (said.count("warning:"), "3 files got another name" in said) == (1, True)
