@@ -25,7 +25,7 @@ from mfertool.formats.csv.text import TableText, cells_of
 from mfertool.model.samples import Array
 
 _IN_MEMORY = 4 << 20
-_MOST_DIGITS = 15
+_MOST_DIGITS, _LATEST = 15, 1e18
 
 
 class Decimals:
@@ -105,7 +105,7 @@ class Cells:
         table = self._numbers(lines)
         times = table[:, layout.times[0]] if layout.times else np.zeros(len(table))
         whole = len(table) == len(lines) and table.shape[1] >= width
-        if not whole or not np.isnan(table[:, width:]).all() or not np.isfinite(times).all():
+        if not whole or not np.isnan(table[:, width:]).all() or not (np.abs(times) < _LATEST).all():
             raise ValueError
         if stamps:
             clock = copy.copy(self.clock)
@@ -156,7 +156,7 @@ class Cells:
         with contextlib.suppress(ValueError, OverflowError):
             if self._layout.kind == "clock":
                 return self.clock.seconds(text)
-            if math.isfinite(time := self._value(number, columns[0], text)):
+            if abs(time := self._value(number, columns[0], text)) < _LATEST:
                 return time
         raise self._fault(number, columns[0], f"is {text[:40]!r}; expected a time like the first")
 

@@ -183,6 +183,8 @@ class _Reader:
             (tail - first) * grid.rate + (HALF if first == head and alike else _SLACK)
         )
         end = self._cells.rows if grid.consecutive else max(place.last, last) + 1
+        if end - begin >= 2**62:
+            raise FaultError(PAST_LIMIT, None, "the times are past the limit of 2**62 samples")
         span = range(begin + (place.first - begin) % stride, end)
         start = (first + span.start / grid.rate) * self._second
         return Column(self._cells, column, place, stride, span), rate, start
