@@ -96,8 +96,11 @@ def _candidates(head: Array, times: Times, unit: Fraction) -> Iterator[Grid]:
 
 def find_grid(times: Times, unit: Fraction, rate: Fraction | None) -> Grid:
     """`unit` is what the times are rounded to, or 0. Raises NoGridError."""
-    pieces, count, line = [], 0, 0
+    pieces, count, line = list[Array](), 0, 0
     for lines, values in times():
+        backward = np.diff(values, prepend=pieces[-1][-1] if pieces else -np.inf) <= 0
+        if rate is None and backward.any():
+            raise NoGridError(int(lines[backward.argmax()]), None)
         pieces.append(values)
         line = line or int(lines[min(1, len(lines) - 1)])
         if (count := count + len(values)) > _SAMPLE_ROWS:
