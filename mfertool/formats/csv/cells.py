@@ -103,9 +103,10 @@ class Cells:
             stamps, _, rests = zip(*(line.partition(mark) for line in lines), strict=True)
             lines = [f"0{mark}{rest}" for rest in rests]
         table = self._numbers(lines)
+        if len(table) != len(lines) or table.shape[1] < width:
+            raise ValueError
         times = table[:, layout.times[0]] if layout.times else np.zeros(len(table))
-        whole = len(table) == len(lines) and table.shape[1] >= width
-        if not whole or not np.isnan(table[:, width:]).all() or not (np.abs(times) < _LATEST).all():
+        if not (np.isnan(table[:, width:]).all() and (np.abs(times) < _LATEST).all()):
             raise ValueError
         if stamps:
             clock = copy.copy(self.clock)
