@@ -170,7 +170,7 @@ def test_the_rate_and_unit_may_be_given(table):
         (timed(["n/a", 1, 2]), {"rate": 1}, "line 2, column 1"),
         (timed([0, 1, 1e30]), {}, "line 4, column 1"),
         ("t,A,B\n0,1,1\n0.003,1,\n0.007,,1\n1e17,,\n", {}, "limit"),
-        ("A,time\n1\n2\n", {}, "line 2, column 2"),
+        ("time,A\n225,1\n2020-01-02T03,time (s),II (mV),V,.\n0\n2020", {}, "line 4"),
         (timed([0]), {}, "--rate"),
         (PLAIN + "0.012,1,1O\n", {}, "line 5, column 3 is '1O'"),
         (PLAIN.replace("0.005", "x"), {}, "line 2, column 2 is 'x'"),
