@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
+from types import FrameType
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGALRM", "SIGUSR1", "SIGUSR2", "SIGXCPU")
 STOP_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
@@ -29,6 +30,14 @@ def uninterrupted() -> Iterator[None]:
             handlers[held[0]](held[0], None)
 
 
+def _importing() -> bool:
+    """An exception there can leave the import lock taken, or a library half set up."""
+    frame: FrameType | None = sys._getframe()
+    while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    return frame is not None and hasattr(signal, "setitimer")
+
+
 class Interruption:
     """Turns the first signal into KeyboardInterrupt. Later ones must not cut the clean-up short."""
 
@@ -40,7 +49,9 @@ class Interruption:
         self._usual_hook, sys.unraisablehook = sys.unraisablehook, self._unraisable
 
     def _handle(self, number: int, frame: object) -> None:
-        if self.armed:
+        if self.armed and _importing() and signal.getsignal(signal.SIGALRM) == self._handle:
+            signal.setitimer(signal.ITIMER_REAL, 0.005)  # which asks again
+        elif self.armed:
             self.happened, self.armed = True, False
             raise KeyboardInterrupt
 

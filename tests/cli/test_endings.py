@@ -7,12 +7,13 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
 
 from tests.benchmark import inputs
-from tests.helpers import COMMAND, FIXTURES, names_in, posix_only, run_json
+from tests.helpers import COMMAND, FIXTURES, names_in, posix_only, run_json, save
 
 pytestmark = posix_only
 
@@ -40,8 +41,14 @@ def test_a_signal_at_any_moment_of_writing_flac_ends_cleanly(number, tmp_path):
                 time.sleep(0.001)
             time.sleep(moments.random() ** 2)
             process.send_signal(getattr(signal, number))
-            said = process.stderr.read()
-        assert (process.returncode in (0, 130), "Traceback" in said) == (True, False)
+            try:
+                said = process.communicate(timeout=60)[1]
+            finally:
+                process.kill()
+        assert (process.returncode in (0, 130), "Traceback" in said) == (True, False), (
+            process.returncode,
+            said,
+        )
         assert (os.listdir(dest) if dest.exists() else []) == [] or names_in(dest) == [
             "x.dat",
             "x.hea",
@@ -49,6 +56,22 @@ def test_a_signal_at_any_moment_of_writing_flac_ends_cleanly(number, tmp_path):
         ]
         interrupted += process.returncode != 0
     assert interrupted
+
+
+def test_a_signal_waits_for_an_import_to_end(tmp_path):
+    save(
+        tmp_path,
+        "library.py",
+        "import signal\nsignal.raise_signal(signal.SIGTERM)\nprint('whole')\n",
+    )
+    program = (
+        "import mfertool.base.interrupts as i, time; i.Interruption(); import library; "
+        "time.sleep(9)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.stdout, "KeyboardInterrupt" in done.stderr) == ("whole\n", True)
 
 
 @pytest.mark.parametrize("redirection", [">&-", ">/dev/full"])
