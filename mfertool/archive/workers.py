@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from mfertool.base.errors import UsageError
 from mfertool.base.interrupts import STOP_SIGNALS, uninterrupted
-from mfertool.base.process import tune_process
+from mfertool.base.process import core_count, tune_process
 
 if TYPE_CHECKING:  # they take longer to import than a resting ECG to convert
     from concurrent import futures
@@ -80,11 +80,6 @@ def _starting_workers() -> Iterator[None]:
         finally:
             if mask:
                 mask(signal.SIG_SETMASK, before)
-
-
-def core_count() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
 
 
 class LocalWorkers(Workers):

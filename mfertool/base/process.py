@@ -1,11 +1,17 @@
-"""Tuning for a process that is ours alone: the command, or a worker. The API never calls it."""
+"""What this process may use, and its tuning."""
 
 import atexit
 import gc
 import os
 
 
+def core_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
 def tune_process() -> None:
+    """For a process that is ours alone: the command, or a worker. The API never calls it."""
     # Nothing here uses linear algebra, and starting its threads slows numpy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # We make many objects and few cycles, so searching for cycles is rarely worth it, nor at exit.

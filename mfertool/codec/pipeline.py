@@ -2,60 +2,82 @@
 
 import contextlib
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from queue import SimpleQueue
 from typing import TypeVar
 
 from mfertool.base.interrupts import uninterrupted
+from mfertool.base.process import core_count
 from mfertool.base.progress import Progress
 
 Chunk = TypeVar("Chunk")
-_IN_FLIGHT = 3
+Outcome = TypeVar("Outcome")
+_SPARE_CHUNKS = 2  # so that no thread waits for its next
+_MOST_THREADS = 6  # one reader cannot feed more
 
 
 def pipe(chunks: Iterable[Chunk], consume: Callable[[Chunk], object]) -> None:
     """Pass each chunk to `consume`, in a second thread if there are more than two.
 
-    numpy, FLAC and file writes release the interpreter's lock, so both threads make progress.
+    numpy and file writes release the interpreter's lock, so both threads make progress.
     """
     chunks = iter(chunks)
     first = list(islice(chunks, 3))
     if len(first) < 3:
         for chunk in first:
             consume(chunk)
-        return
+    else:
+        spread(chain(first, chunks), consume, lambda outcome: None, threads=1)
+
+
+def spread(
+    chunks: Iterable[Chunk],
+    work: Callable[[Chunk], Outcome],
+    consume: Callable[[Outcome], object],
+    threads: int | None = None,
+) -> None:
+    """Do `work` on the chunks in other threads, and `consume` the outcomes here, in order."""
+    most = threads or min(core_count(), _MOST_THREADS)
     # Unlike the other queues, these are sound after an interrupt at any point.
-    waiting, done = SimpleQueue[Chunk | None](), SimpleQueue[None]()
-    errors: list[BaseException] = []
+    waiting = SimpleQueue[tuple[Chunk, SimpleQueue[Outcome | BaseException]] | None]()
+    awaited: deque[SimpleQueue[Outcome | BaseException]] = deque()
+    started, stopping = list[threading.Thread](), False
 
     def drain() -> None:
-        while (chunk := waiting.get()) is not None:
-            if not errors:
-                try:
-                    consume(chunk)
-                except BaseException as error:
-                    errors.append(error)
-            done.put(None)
+        while (task := waiting.get()) and not stopping:
+            try:
+                task[1].put(work(task[0]))
+            except BaseException as error:
+                task[1].put(error)
+                return
 
-    thread = threading.Thread(target=drain, daemon=True)
+    def consume_oldest() -> None:
+        if isinstance(outcome := awaited.popleft().get(), BaseException):
+            raise outcome
+        consume(outcome)
+
     try:
-        with uninterrupted():
-            thread.start()
-        for number, chunk in enumerate(chain(first, chunks)):
-            if number >= _IN_FLIGHT:
-                done.get()
-            if errors:
-                break
-            waiting.put(chunk)
+        for chunk in chunks:
+            if len(started) < most:
+                with uninterrupted():
+                    (thread := threading.Thread(target=drain, daemon=True)).start()
+                    started.append(thread)
+            if len(awaited) == most + _SPARE_CHUNKS:
+                consume_oldest()
+            awaited.append(SimpleQueue())
+            waiting.put((chunk, awaited[-1]))
+        while awaited:
+            consume_oldest()
     finally:
-        # The caller closes the file next, which must not happen under the thread's hands.
-        waiting.put(None)
-        if thread.is_alive():
-            with uninterrupted():
+        # The caller closes the file next, which must not happen under a thread's hands.
+        with uninterrupted():
+            stopping = True
+            for _ in started:
+                waiting.put(None)
+            for thread in started:
                 thread.join()
-    if errors:
-        raise errors[0]
 
 
 class _AbandonedError(Exception):

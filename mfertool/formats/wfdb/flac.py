@@ -1,12 +1,10 @@
-"""FLAC signal files, streamed through soundfile."""
+"""Read FLAC signal files by range, through soundfile."""
 
 import contextlib
-import errno
 import os
-import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +13,7 @@ from mfertool.base.interrupts import uninterrupted
 from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.model.samples import Array
 
-_SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
-_STATED_RATE = 96000  # what WFDB asks for, whatever the true rate
+SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
 
 
 class FlacStream:
@@ -25,7 +22,7 @@ class FlacStream:
     def __init__(self, path: Path, signal_format: SignalFormat) -> None:
         self._path, self._dtype = path, signal_format.dtype
         with self._open() as sound:
-            bits = {name: bits for bits, name in _SUBTYPES.items()}.get(sound.subtype, 99)
+            bits = {name: bits for bits, name in SUBTYPES.items()}.get(sound.subtype, 99)
             self.fits = sound.format == "FLAC" and bits <= signal_format.bits
             self.channels, self.frames = int(sound.channels), int(sound.frames)
         # soundfile scales every width to the full range of the type that is asked for.
@@ -88,48 +85,3 @@ class FlacStream:
 
 def _native_name(path: Path) -> str | bytes:
     return str(path) if os.name == "nt" else os.fsencode(path)
-
-
-@contextlib.contextmanager
-def flac_writer(
-    file: BinaryIO, signal_format: SignalFormat, channels: int
-) -> Iterator[Callable[[Array], None]]:
-    """A function that appends interleaved samples to `file` as FLAC.
-
-    libsndfile gets the descriptor: given a file object, it would call back into Python, where
-    neither an error nor an interrupt can get out.
-    """
-    import soundfile
-
-    shift, written = 8 * signal_format.dtype.itemsize - signal_format.bits, 0
-    form = (_STATED_RATE, channels, _SUBTYPES[signal_format.bits])
-    if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):  # a dry run
-        yield lambda values: None
-        return
-
-    def append(values: Array) -> None:
-        nonlocal written
-        sound.buffer_write(values << shift if shift else values, values.dtype.name)
-        written += len(values) // channels
-
-    try:
-        with uninterrupted():
-            sound = soundfile.SoundFile(file.fileno(), "w", *form, format="FLAC", closefd=False)
-        try:
-            yield append
-        finally:
-            with uninterrupted():  # between freeing its memory and noting that, it would crash
-                sound.close()
-        # libsndfile ignores a failed last write.
-        whole = FlacStream(Path(file.name), signal_format).can_read(written - 1)
-    except (soundfile.SoundFileError, AssertionError):  # the latter for a short write
-        whole = False
-    except DataError as error:
-        if error.path != Path(file.name):
-            raise
-        whole = False
-    if not whole:
-        os.lseek(file.fileno(), 0, os.SEEK_END)
-        for _ in range(16):  # it keeps the cause to itself, so the system is asked again
-            os.write(file.fileno(), bytes(1 << 16))
-        raise OSError(errno.EIO, "FLAC could not be written")

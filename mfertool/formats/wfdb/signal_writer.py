@@ -2,19 +2,24 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
+from mfertool.base.deferred import Deferred
 from mfertool.codec.fitting import MisfitError
 from mfertool.codec.interleave import Block, chunk_ranges, interleave
 from mfertool.codec.pipeline import pipe
-from mfertool.formats.wfdb.flac import flac_writer
 from mfertool.formats.wfdb.scaling import C_MISSING
 from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.formats.wfdb.signals import checksum
 from mfertool.model.channel import Channel
 from mfertool.model.samples import Array
+
+if TYPE_CHECKING:
+    from mfertool.formats.wfdb import flac_writer
+else:
+    flac_writer = Deferred("formats.wfdb.flac_writer")
 
 
 class Tally:
@@ -52,9 +57,9 @@ def write_signal_file(
     sequences = channels[0].length if signal_format.flac else frames
     blocks = [Block(signal_format.dtype, channel.length // sequences) for channel in channels]
 
-    def chunks() -> Iterator[Array]:
+    def chunks(multiple: int) -> Iterator[Array]:
         readers = [tally.read for tally in tallies]
-        for chunk in chunk_ranges(blocks, sequences, multiple=signal_format.group[0]):
+        for chunk in chunk_ranges(blocks, sequences, multiple):
             rows = interleave(blocks, readers, chunk.start, chunk.stop)
             values = rows.reshape(-1).view(signal_format.dtype)
             if signal_format.bits > 16 and not surveyed and (values == C_MISSING).any():
@@ -63,10 +68,9 @@ def write_signal_file(
             yield values
 
     if signal_format.flac:
-        with flac_writer(file, signal_format, len(channels)) as append:
-            pipe(chunks(), append)
+        flac_writer.write_flac(file, chunks(flac_writer.BLOCK), signal_format, len(channels))
     else:
-        pipe(chunks(), partial(_write_packed, file, signal_format))
+        pipe(chunks(signal_format.group[0]), partial(_write_packed, file, signal_format))
     return tallies
 
 
