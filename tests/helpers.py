@@ -24,6 +24,13 @@ NAN = float("nan")
 
 needs_corpus = pytest.mark.skipif(not CORPUS.is_dir(), reason="the real files are absent")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+LOCAL_CLUSTER = {
+    "host": "127.0.0.1",
+    "scheduler_port": 0,
+    "dashboard_address": "127.0.0.1:0",
+    "threads_per_worker": 1,
+    "silence_logs": 50,
+}
 
 
 def run(*arguments, stdin=None):

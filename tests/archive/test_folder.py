@@ -18,6 +18,7 @@ from mfertool.archive.workers import MAX_BATCH, LocalWorkers, run_jobs
 from tests.helpers import (
     COMMAND,
     FIXTURES,
+    LOCAL_CLUSTER,
     channel,
     contents,
     mfer,
@@ -292,14 +293,8 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
 
     source, dest = archive(tmp_path / "in", 60), tmp_path / "out"
     run("convert", source, tmp_path / "local", "--to", "edf")
-    settings = {
-        "host": "127.0.0.1",
-        "scheduler_port": 0,
-        "dashboard_address": "127.0.0.1:0",
-        "silence_logs": 50,
-    }
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, local_directory=tmp_path, **settings
+        n_workers=2, local_directory=tmp_path, **LOCAL_CLUSTER
     ) as cluster:
         victim, killed_at, over = cluster.workers[0].pid, [], threading.Event()
 

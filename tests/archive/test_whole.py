@@ -13,6 +13,7 @@ from mfertool.archive.manifest import sealed
 from tests.helpers import (
     CORPUS,
     FIXTURES,
+    LOCAL_CLUSTER,
     contents,
     mfer,
     names_in,
@@ -78,6 +79,18 @@ def test_one_file_or_folder_on_request(source, kept, tmp_path):
     for name in ("monitor.mwf", "monitor.pdf"):
         mfertool.restore(kept / "2020" / name, tmp_path / name)
         assert (tmp_path / name).read_bytes() == (source / "2020" / name).read_bytes()
+
+
+@posix_only
+def test_on_a_cluster_whose_workers_are_in_another_folder(source, tmp_path, monkeypatch):
+    import distributed
+
+    with distributed.LocalCluster(n_workers=1, local_directory=tmp_path, **LOCAL_CLUSTER) as local:
+        monkeypatch.chdir(tmp_path)
+        options = ("--to", "wfdb-flac", "--whole", "--scheduler", local.scheduler_address)
+        assert run("convert", "in", "kept", *options).exit_code == 0
+    assert run("restore", "kept", "again").exit_code == 0
+    assert tree_of(tmp_path / "again") == tree_of(source)
 
 
 def test_a_damaged_recording_is_stored_and_still_fails_the_run(source, tmp_path):

@@ -15,7 +15,7 @@ import numpy
 import mfertool
 from tests.benchmark import inputs
 from tests.benchmark.measuring import run_once, side_by_side
-from tests.helpers import FIXTURES
+from tests.helpers import FIXTURES, LOCAL_CLUSTER
 
 HERE = Path(__file__).parent
 TOOL = Path(sys.executable).with_name("mfertool")
@@ -279,15 +279,10 @@ def cluster(bench):
         "Scheduler's time a file",
         "Most files a second",
     )
-    count, settings = (
-        4000,
-        {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0},
-    )
+    count = 4000
     folder = inputs.archive(bench.folder / "clustered", count)
     for workers in (1, 2):
-        with distributed.LocalCluster(
-            n_workers=workers, threads_per_worker=1, silence_logs=50, **settings
-        ) as local:
+        with distributed.LocalCluster(n_workers=workers, **LOCAL_CLUSTER) as local:
             shutil.rmtree(bench.out, ignore_errors=True)
             call = (
                 TOOL,
