@@ -82,8 +82,7 @@ def convert_folder(
     scheduler: str | None = None,
     **options: Unpack[OptionKeywords],
 ) -> Iterator[Result]:
-    """A folder run, done as it is iterated. Warnings on the run as a whole go with the first
-    result.
+    """A folder run, done as it is iterated. Warnings on the whole run go with the first result.
 
     Workers are new processes, so a script calls this under `if __name__ == "__main__":`.
     """
@@ -157,9 +156,7 @@ def verify(
     exclude: Sequence[str] = (),
     progress: Progress = no_progress,
 ) -> Iterator[Verdict]:
-    """Audit the DEST of a folder run: a verdict on each of its files, then on those of
-    `sources`.
-    """
+    """Audit the DEST of a folder run: a verdict on each of its files, then of `sources`."""
     paths = [Path(source) for source in sources]
     return audit(Path(dest), paths, deep=deep, jobs=jobs, exclude=exclude, progress=progress)
 

@@ -5,7 +5,6 @@ import stat
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -26,6 +25,8 @@ from mfertool.proof.restore_file import RestoreFile
 _SCHEMA = """
     CREATE TABLE kept (sha256 BLOB, origin BLOB, PRIMARY KEY (sha256, origin)) WITHOUT ROWID;
 """
+_KEEP = "INSERT OR IGNORE INTO kept VALUES (?, ?)"
+_ORIGINS = "SELECT origin FROM kept WHERE sha256 = ? LIMIT 100"
 UNLISTED = "is not in the manifest"
 # Hashing is handed out in batches of about this cost, in which opening a file counts as bytes too.
 _BATCH_BYTES, _OPENING_BYTES = 4 << 20, 1 << 15
@@ -33,9 +34,7 @@ _BATCH_BYTES, _OPENING_BYTES = 4 << 20, 1 << 15
 
 @dataclass
 class Verdict:
-    """On one file. `retirable` is None for a file of DEST; `originals` are those that
-    rest on it.
-    """
+    """On one file. For one of DEST, `retirable` is None, and `originals` rest on it."""
 
     path: str
     intact: bool
@@ -76,27 +75,21 @@ def _problem(path: str, entry: Digest) -> str | None:
         return f"cannot be read ({getattr(error, 'strerror', None) or error})"
 
 
+def _on_output(path: str, problem: str | None, held: Row) -> Verdict:
+    originals = [held["source"]] if held["source"] else []
+    return Verdict(path, not problem, [problem] if problem else [], originals=originals)
+
+
 def _check(check: _Check) -> _Checked:
     held, verdicts = check.held, []
     for entry in held["output_files"]:
-        problem = _problem(path := os.path.join(check.folder, entry["path"]), entry)
-        verdicts.append(
-            Verdict(
-                path,
-                not problem,
-                [problem] if problem else [],
-                None,
-                [held["source"]] if held["source"] else [],
-            )
-        )
+        path = os.path.join(check.folder, entry["path"])
+        verdicts.append(_on_output(path, _problem(path, entry), held))
     if not (check.deep and all(verdict.intact for verdict in verdicts)):
         return _Checked(verdicts, [])
-    home = PurePosixPath(check.prefix, held["origin"] or "").parent
-    rebuilt = (
-        [(held["output_files"][0]["sha256"], check.prefix + (held["origin"] or ""))]
-        if held["stored"]
-        else []
-    )
+    origin = held["origin"] or ""
+    home = PurePosixPath(check.prefix, origin).parent
+    rebuilt = [(held["output_files"][0]["sha256"], check.prefix + origin)] if held["stored"] else []
     if name := restore_file_of(held):
         try:
             restore = RestoreFile(Path(check.folder, name))
@@ -110,6 +103,11 @@ def _check(check: _Check) -> _Checked:
     # A link could lead to the very file that is about to be deleted.
     inside = all(lies_in(verdict.path, check.folder) for verdict in verdicts)
     return _Checked(verdicts, rebuilt if inside else [])
+
+
+def _unchecked(check: _Check) -> _Checked:
+    path = os.path.join(check.folder, check.held["output_files"][0]["path"])
+    return _Checked([_on_output(path, "could not be checked: the worker died", check.held)], [])
 
 
 def _check_all(checks: list[_Check]) -> list[_Checked]:
@@ -165,20 +163,14 @@ def audit(
         yield Verdict(str(dest / MANIFEST), False, ["is missing"])
     with Database(holdings.SCHEMA + _SCHEMA) as db:
         held = Holdings(db, dest)
-        with (
-            LocalWorkers(jobs) if deep and held.row_count() > 1 else ThreadWorkers(jobs) as workers
-        ):
+        pool = LocalWorkers if deep and held.row_count() > 1 else ThreadWorkers
+        with pool(jobs) as workers:
             yield from _outputs(held, db, workers, deep, progress)
         yield from _books(held)
         if sources:
+            discovery = Discovery(sources, skip=dest, exclude=exclude, everything=True)
             with ThreadWorkers(jobs) as workers:
-                yield from _sources(
-                    Discovery(sources, skip=dest, exclude=exclude, everything=True),
-                    dest,
-                    db,
-                    workers,
-                    progress,
-                )
+                yield from _sources(discovery, dest, db, workers, progress)
 
 
 def _outputs(
@@ -189,32 +181,14 @@ def _outputs(
     def checks() -> Iterator[_Check]:
         for prefix, row in held.rows():
             if row["kind"] == "link":
-                db.run(
-                    "INSERT OR IGNORE INTO kept VALUES (?, ?)",
-                    f"link {row['target']}",
-                    prefix + (row["origin"] or ""),
-                )
+                db.run(_KEEP, f"link {row['target']}", prefix + (row["origin"] or ""))
             if own := holding(row):
                 yield _Check(os.path.join(held.root, prefix), prefix, own, deep)
 
     for batch, results in run_jobs(workers, _check_all, _batches(checks())):
-        for check, result in zip(batch, results or repeat(None), strict=False):
-            if result is None:
-                path = os.path.join(check.folder, check.held["output_files"][0]["path"])
-                result = _Checked(
-                    [
-                        Verdict(
-                            path,
-                            False,
-                            ["could not be checked: the worker died"],
-                            None,
-                            [check.held["source"]],
-                        )
-                    ],
-                    [],
-                )
+        for result in results or map(_unchecked, batch):
             for pair in result.rebuilt:
-                db.run("INSERT OR IGNORE INTO kept VALUES (?, ?)", *pair)
+                db.run(_KEEP, *pair)
             yield from result.verdicts
         done += len(batch)
         progress("Checking DEST", done / total)
@@ -238,14 +212,8 @@ def _sources(
     files = (found for found in discovery if found.kind != "folder")
     for number, (found, content) in enumerate(run_jobs(workers, _content, files), 1):
         progress(f"Checking source {number:,}", 1.0)
-        origins = (
-            [
-                os.fsdecode(o)
-                for (o,) in db.run("SELECT origin FROM kept WHERE sha256 = ? LIMIT 100", content)
-            ]
-            if isinstance(content, str)
-            else []
-        )
+        rows = db.run(_ORIGINS, content).fetchall() if isinstance(content, str) else []
+        origins = [os.fsdecode(origin) for (origin,) in rows]
         problem = None if origins else "DEST does not rebuild these bytes"
         if not isinstance(content, str):
             problem = str(content).removeprefix(f"{found.path}: ")

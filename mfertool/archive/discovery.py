@@ -57,9 +57,7 @@ class Found(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """A folder's files, sorted. Links to folders are among them only where they are not
-    followed.
-    """
+    """A folder's files, sorted, with the links to folders that are not followed."""
 
     folder: Path
     names: list[str]

@@ -108,18 +108,11 @@ def _described(job: Job, paths: Sequence[Path], digests: Sequence[Digest]) -> li
         return [
             {"path": "file", "size": 0, "sha256": token("content", e["sha256"])} for e in digests
         ]
-    return [
-        {
-            **entry,
-            **_stat(path),
-            **(
-                {"link": True}
-                if job.run.whole and n and _through_link(path, job.path.parent)
-                else {}
-            ),
-        }
-        for n, (path, entry) in enumerate(zip(paths, digests, strict=True))
-    ]
+    stated: list[Stated] = []
+    for path, entry in zip(paths, digests, strict=True):
+        linked = job.run.whole and stated and _through_link(path, job.path.parent)
+        stated.append({**entry, **_stat(path), **({"link": True} if linked else {})})
+    return stated
 
 
 def _through_link(path: Path, home: Path) -> bool:

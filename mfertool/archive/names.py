@@ -119,10 +119,8 @@ class Names:
             f"{folder}{slash}{stem[: rule.longest - len(m)] if rule else stem}{m}"
             for m in _marks(source)
         )
-        self.claim(
-            name := next(name for name in names if self._is_free(name, source) and usable(name)),
-            source,
-        )
+        name = next(name for name in names if self._is_free(name, source) and usable(name))
+        self.claim(name, source)
         return name
 
     def for_stored_file(self, wish: str, source: str, earlier: Outputs) -> str:
@@ -140,11 +138,6 @@ class Names:
             path = path.with_name(os.fsdecode(os.fsencode(path.name)[:240]) + _STORED)
         names = (str(path.with_stem(f"{path.stem}{mark}")) for mark in _marks(source))
         query = "SELECT 1 FROM taken WHERE name = ?"
-        self.reserve(
-            name := next(
-                name
-                for name in names
-                if not (self._db.one(query, name_key(name)) or earlier.lists(name))
-            )
-        )
+        name = next(n for n in names if not (self._db.one(query, name_key(n)) or earlier.lists(n)))
+        self.reserve(name)
         return name

@@ -142,9 +142,7 @@ def _present(job: Job, paths: Iterable[str], inputs: Sequence[Path]) -> dict[str
 def place(
     job: Job, staging: Staging, row: Row, result: Result, inputs: Sequence[Path]
 ) -> Path | None:
-    """Commit the staged outputs of `row`. Returns a copy in superseded/ that is not
-    needed after.
-    """
+    """Commit the staged outputs of `row`. Returns any spare copy that it made in superseded/."""
     held = holding(job.previous)
     listed = {entry["path"]: entry for entry in held["output_files"]} if held else {}
     wanted = {entry["path"]: entry for entry in row["output_files"]}

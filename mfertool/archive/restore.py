@@ -152,14 +152,10 @@ class TreeRestore:
     def _plan(self, held: Holdings) -> Iterator[_Job]:
         for prefix, row in held.rows():
             own = holding(row)
-            origin = (
-                (own or row)["origin"] or (own and own["name"]) or os.path.basename(row["source"])
-            )
-            if (
-                place := self._place(
-                    prefix.rstrip("/") if prefix and origin == "." else prefix + origin
-                )
-            ) is None:
+            origin = (own or row)["origin"] or (own and own["name"])
+            origin = origin or os.path.basename(row["source"])
+            place = self._place(prefix.rstrip("/") if prefix and origin == "." else prefix + origin)
+            if place is None:
                 continue
             if row["kind"] != "file":
                 self._db.run(

@@ -94,32 +94,22 @@ def upgraded(row: Row) -> Row:
 def is_sound(row: Row) -> bool:
     """A row decides what is replaced and restored, so its paths must stay within their folders."""
     os.fsencode(row["source_path"] + (row["target"] or ""))
-    stats = (row["stat"], *row["source_files"])
+    stats, earlier = (row["stat"], *row["source_files"]), row["earlier"]
+    is_root = (row["kind"], row["origin"]) == ("folder", ".")
+    paths = (row["name"], None if is_root else row["origin"])
+    is_copy = row["kind"] == "file" and row["stored"]
     return (
         all(isinstance(row[key], kind) for key, kind in _TYPES.items())
         and row["status"] in ("converted", "skipped", "refused", "failed")
         and row["kind"] in ("file", "folder", "link")
-        and all(
-            path is None or is_inside(path)
-            for path in (
-                row["name"],
-                None if (row["kind"], row["origin"]) == ("folder", ".") else row["origin"],
-            )
-        )
+        and all(path is None or is_inside(path) for path in paths)
         and all(map(is_inside, row["outputs"]))
         and all(isinstance(text, str) for text in row["notes"] + row["warnings"] + row["left_out"])
         and all(map(is_digest, row["output_files"] + row["source_files"]))
         and all(type(stat.get(key, 0)) is int for stat in stats for key in ("mode", "mtime_ns"))
         and (row["kind"] != "link" or "\0" not in (row["target"] or "\0"))
-        and (
-            row["kind"] != "file"
-            or not row["stored"]
-            or len(row["source_files"]) == len(row["output_files"]) == 1
-        )
-        and (
-            row["earlier"] is None
-            or (row["earlier"]["earlier"] is None and is_sound(row["earlier"]))
-        )
+        and (not is_copy or len(row["source_files"]) == len(row["output_files"]) == 1)
+        and (earlier is None or (earlier["earlier"] is None and is_sound(earlier)))
     )
 
 

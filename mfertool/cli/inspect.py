@@ -131,37 +131,23 @@ def _show(summary: dict[str, Any]) -> None:
         "birth_date": "born {}",
         "remarks": "{}",
     }
+    kinds = filter(None, (summary["format"].upper(), summary["waveform_class"]))
+    start = summary["start"] or summary["time_of_day"] or "not stated"
+    in_gaps = _duration(sum(gap["duration"] for gap in gaps))
+    known = (form.format(patient[key]) for key, form in forms.items() if patient[key] is not None)
+    filters = (text for channel in summary["channels"] for text in channel["filters"])
     terminal.facts(
         [
-            (
-                "Format",
-                ", ".join(filter(None, (summary["format"].upper(), summary["waveform_class"]))),
-            ),
-            (
-                "Start",
-                (summary["start"] or summary["time_of_day"] or "not stated").replace("T", " "),
-            ),
+            ("Format", ", ".join(kinds)),
+            ("Start", start.replace("T", " ")),
             ("Duration", _duration(summary["duration"])),
-            (
-                "Gaps",
-                f"{len(gaps):,}, of {_duration(sum(g['duration'] for g in gaps))} in all"
-                if gaps
-                else None,
-            ),
+            ("Gaps", f"{len(gaps):,}, of {in_gaps} in all" if gaps else None),
             ("Device", summary["device"]),
-            (
-                "Patient",
-                ", ".join(
-                    form.format(patient[k]) for k, form in forms.items() if patient[k] is not None
-                ),
-            ),
+            ("Patient", ", ".join(known)),
             ("Study", summary["study_id"]),
             ("Technician", summary["technician"]),
             ("Remarks", summary["remarks"]),
-            (
-                "Filters",
-                listed(text for channel in summary["channels"] for text in channel["filters"]),
-            ),
+            ("Filters", listed(filters)),
             ("Other tags", listed(element["tag"] for element in summary["other_elements"])),
             ("Does not fit", _misfits(summary)),
         ]

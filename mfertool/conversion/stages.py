@@ -229,9 +229,7 @@ class Conversion:
 
 
 def with_parts_beside(recording: Recording, source: Recording, options: ReadOptions) -> Recording:
-    """An output with the further parts of its source, where they lie beside it in their
-    own files.
-    """
+    """An output with the further parts of its source, from their own files beside it."""
     if recording.parts or not recording.files:
         return recording
     paths = (recording.files[0].with_name(name) for name in part_names(recording.files[0], source))

@@ -65,6 +65,11 @@ def _with_tracks(recording: Recording, tracks: Sequence[Track]) -> Recording:
     )
 
 
+def _named(part: Recording, names: list[str]) -> list[Track]:
+    found = (track for track in part.channels if track.name in names)
+    return sorted(found, key=lambda track: names.index(track.name))
+
+
 def _clipped(table: AnnotationTable, start: Fraction, stop: Fraction | None) -> AnnotationTable:
     """Those that reach into the selection; the few that cross an end of it are cut there."""
     lasting = [float(pattern.duration or 0) for pattern in table.patterns]
@@ -176,15 +181,7 @@ def select_with_notes(
         tracks = list(dict.fromkeys(_find(recording, key) for key in channels))
         recording = _with_tracks(recording, tracks)
         names = [track.name for track in tracks]
-        parts = tuple(
-            _with_tracks(
-                part,
-                sorted(
-                    (t for t in part.channels if t.name in names), key=lambda t: names.index(t.name)
-                ),
-            )
-            for part in parts
-        )
+        parts = tuple(_with_tracks(part, _named(part, names)) for part in parts)
     if start is not None or duration is not None:
         asked, length = parse_seconds(start or 0), recording.duration
         stop = None if duration is None else asked + parse_seconds(duration)

@@ -229,14 +229,9 @@ def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> 
         ("first_data_line", layout.skipped + 1),
     ]
     yield from (DumpRow(0, 0, name, 0, b"", value, repr(value)) for name, value in facts)
+    roles = dict.fromkeys(layout.times, "time") | dict.fromkeys(layout.channels, "channel")
     for number, (label, unit) in enumerate(layout.headings):
-        role = (
-            "channel"
-            if number in layout.channels
-            else "time"
-            if number in layout.times
-            else "row number"
-        )
+        role = roles.get(number, "row number")
         value = {"label": label, "unit": unit, "role": role}
         yield DumpRow(
             0,

@@ -44,15 +44,9 @@ def write(recording: Recording, name: str, job: WriteJob, output: Output) -> Non
     first = _time_heading(recording, job)
     _note_losses(recording, stretches, job)
     titles = [f"{track.label} ({track.unit})" if track.unit else track.label for track in tracks]
-    job.sheets.append(
-        Sheet(
-            name,
-            [
-                WrittenSignal(title, "", t.first, t.first)
-                for title, t in zip(titles, tracks, strict=True)
-            ],
-        )
-    )
+    titled = zip(titles, tracks, strict=True)
+    signals = [WrittenSignal(title, "", track.first, track.first) for title, track in titled]
+    job.sheets.append(Sheet(name, signals))
     with job.staging.create(name) as file:
         file.write((",".join([first, *map(csv_cell, titles)]) + "\n").encode())
         pipe(_chunks(recording, stretches, per_grain, job), file.write)
