@@ -20,6 +20,7 @@ from mfertool.base.findings import FaultError, Findings
 from mfertool.base.limits import CHUNK_SAMPLES
 from mfertool.formats.csv import rules
 from mfertool.formats.csv.clock import Clock
+from mfertool.formats.csv.decimals import parse_plain
 from mfertool.formats.csv.layout import MISSING, NUMBER, Layout
 from mfertool.formats.csv.text import TableText, cells_of
 from mfertool.model.samples import Array
@@ -120,6 +121,8 @@ class Cells:
         parse = partial(np.loadtxt, delimiter=mark.strip(" ") or None, ndmin=2, comments=None)
         if not lines[0].strip():
             raise ValueError
+        with contextlib.suppress(ValueError):
+            return parse_plain(lines, mark, self._layout.decimal)
         if self._layout.decimal == ".":
             with contextlib.suppress(ValueError):
                 return parse(lines)
