@@ -21,7 +21,7 @@ from mfertool.base.limits import CHUNK_SAMPLES
 from mfertool.formats.csv import rules
 from mfertool.formats.csv.clock import Clock
 from mfertool.formats.csv.decimals import parse_plain
-from mfertool.formats.csv.layout import MISSING, NUMBER, Layout
+from mfertool.formats.csv.layout import MISSING, NUMBER, Layout, is_remark
 from mfertool.formats.csv.text import TableText, cells_of
 from mfertool.model.samples import Array
 
@@ -136,8 +136,11 @@ class Cells:
     def _row(self, number: int, line: str) -> list[float] | None:
         layout, width = self._layout, len(self._layout.headings)
         cells = cells_of(line, layout.delimiter)
+        if is_remark(line, layout.delimiter):
+            self._findings.add(rules.GUESSED, None, f"line {number} is a remark, and is left out")
+            return None
         # With no times, a row of empty cells is the only way to say that a sample is missing.
-        if line.startswith("#") or not (any(cells) or (len(cells) > 1 and not layout.times)):
+        if not (any(cells) or (len(cells) > 1 and not layout.times)):
             return None
         if extra := [n for n in range(width, len(cells)) if cells[n]]:
             raise self._fault(number, extra[0], f"has no heading; expected {width} columns")

@@ -15,6 +15,8 @@ from mfertool.model.units import BASE_UNITS, base_unit
 SUFFIXES = (".csv", ".tsv")
 NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?|[-+]?inf(inity)?", re.I | re.A)
 MISSING = frozenset(("", "-", "nan", "na", "n/a", "#n/a", "null", "none"))
+# What a spreadsheet puts in a cell that it cannot work out, in any language.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d]{2,10}(/0)?[!?]|#N/?[ABDV]")
 _CLOCK = re.compile(r"\[?(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([T ] *\d\d?:\d.*)?|\d+:\d\d?([:., \]].*)?)")
 _UNIT = re.compile(r"(.*?) *(?:\(([^()]*)\)|\[([^\[\]]*)\]|（(.*)）)", re.DOTALL)
 _TIME = re.compile(
@@ -54,13 +56,27 @@ def _is_value(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell))
 
 
+def is_remark(line: str, delimiter: str) -> bool:
+    """A row may begin with # too: an error, or a number too wide for its column."""
+    cell, _, rest = line.partition(delimiter)
+    too_wide = cell.startswith("##") and not cell.strip("#") and _is_value(rest.split(delimiter)[0])
+    return line.startswith("#") and not (too_wide or _ERROR.fullmatch(cell.strip()))
+
+
+def _begins_as_data(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell not in ("", "-")]  # a row of units may have only those
+    known = (cell for cell in cells if cell.lower() not in MISSING)
+    cell = next(known, "0" if cells else "")
+    return _is_value(cell) or bool(_ERROR.fullmatch(cell))
+
+
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((n + 1 for n, cell in enumerate(cells) if cell), default=0)]
 
 
 def _first_data(rows: list[list[str]]) -> int | None:
     """A title may be a number too, but then a wider header follows."""
-    starts = [n for n, row in enumerate(rows) if _is_value(next(filter(None, row), ""))]
+    starts = [n for n, row in enumerate(rows) if _begins_as_data(row)]
     for at, after in pairwise([*starts, 0]):
         headers = (row for row in rows[at + 1 : after] if not any(map(_is_value, row)))
         if not any(len(_trimmed(row)) > len(_trimmed(rows[at])) for row in headers):
@@ -76,7 +92,7 @@ def _score(rows: list[list[str]]) -> tuple[bool, float, int]:
     cells = [
         cell for row in rows[first : first + 20] for cell in row if cell.lower() not in MISSING
     ]
-    share = sum(map(_is_value, cells)) / len(cells)
+    share = sum(map(_is_value, cells)) / max(1, len(cells))
     return len(header) >= len(_trimmed(rows[first])), round(share, 1), len(rows[first])
 
 
@@ -131,7 +147,7 @@ def find_layout(text: TableText) -> Layout | None:
     spaced = not any(mark in "".join(lines[-3:]) for mark in DELIMITERS)
     tables = {
         mark: [
-            [] if line.startswith("#") and n else cells_of(line, mark)
+            [] if n and is_remark(line, mark) else cells_of(line, mark)
             for n, line in enumerate(lines)
         ]
         for mark in (*DELIMITERS, *" " * spaced)
@@ -142,10 +158,10 @@ def find_layout(text: TableText) -> Layout | None:
         return None
     width = max(len(_trimmed(row)) for row in rows[first : first + 20])
     above = [n for n in range(first) if any(rows[n])]
-    if above[1:] and any(map(_is_value, rows[above[-1]])):
-        header = _trimmed(rows[above[-2]])
-        if len(header) >= width and not any(map(_is_value, header)):
-            first = above.pop()  # a row whose first cell is damaged, and no header
+    headers = [n for n in above if not any(map(_is_value, rows[n]))]
+    if headers and headers[-1] != above[-1] and len(_trimmed(rows[headers[-1]])) >= width:
+        # Beneath the header are rows whose first cells are damaged.
+        first, above = above[above.index(headers[-1]) + 1], [n for n in above if n <= headers[-1]]
     names: list[str] = []
     units: list[str] = []
     if above and len(rows[above[-1]]) >= len(_trimmed(rows[first])):
@@ -161,7 +177,7 @@ def find_layout(text: TableText) -> Layout | None:
     numbers = "".join(cell for row in rows[first:] for cell in row if NUMBER.fullmatch(cell))
     usual = "," if delimiter == ";" else "."
     decimal = next((mark for mark in ".," if mark in numbers), usual)
-    kept = set(above) | {n for n in range(1, first) if lines[n].startswith("#")}
+    kept = set(above) | {n for n in range(1, first) if is_remark(lines[n], delimiter)}
     titles = [lines[n].strip(delimiter + ' #"') for n in sorted(kept)]
     titles = [title for title in titles if title and not title.startswith("sep=")]
     return Layout(delimiter, decimal, first, titles, headings, kind, times, channels)

@@ -242,3 +242,26 @@ def test_a_folder_run_takes_only_plain_recordings_and_never_fails_on_a_table(tmp
     assert run("validate", tmp_path / "in").exit_code == 0
     run("restore", tmp_path / "out", tmp_path / "back")
     assert contents(tmp_path / "back") == contents(tmp_path / "in")
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#NAME?", "#WERT!", "#¡VALOR!", "#NV", "#####", "x"])
+@pytest.mark.parametrize("rows", [[0], [0, 1], [2], [3]], ids=str)
+def test_a_row_that_begins_with_an_error_is_never_passed_over(cell, rows, table):
+    times = [cell if n in rows else n / 250 for n in range(4)]
+    with pytest.raises(mfertool.DataError, match=f"line {rows[0] + 2}, column 1 is"):
+        table(timed(times))
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "NaN", "NULL"])
+@pytest.mark.parametrize("header", ["A,B\n", ""])
+def test_missing_samples_at_the_start_of_rows_keep_their_places(cell, header, table):
+    text = f"{header}{cell},{cell}\n{cell},1\n5,2\n{cell},3\n7,4\n"
+    first, second = table(text, rate=10, unit="uV").channels
+    assert_values(first.physical(), [NAN, NAN, 5, NAN, 7])
+    assert_values(second.physical(), [NAN, 1, 2, 3, 4])
+
+
+def test_a_remark_among_the_rows_is_mentioned(tmp_path):
+    source = save(tmp_path, "x.csv", "time (s),A (uV)\n0,1\n# lead off\n0.5,2\n1,3\n")
+    result = run("convert", source, "-", "--to", "csv")
+    assert ("line 3 is a remark" in result.stderr, result.stdout.count("\n")) == (True, 4)
