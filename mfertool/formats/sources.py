@@ -74,7 +74,7 @@ def _not_a_recording(path: Path, findings: Findings) -> None:
     what = (
         "empty"
         if not path.stat().st_size
-        else "not MFER, EDF, BDF, a WFDB header, a DICOM waveform or CSV"
+        else "not MFER, EDF, BDF, a WFDB header, a DICOM waveform or a CSV table of numbers"
     )
     header = path.with_suffix(".hea")
     advice = f"Name its header, {header.name}" if header != path and header.is_file() else None

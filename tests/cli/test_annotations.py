@@ -157,3 +157,14 @@ def test_dest_is_as_private_as_the_source_and_never_a_recording(tmp_path):
         run("annotations", source, dest, "--force").exit_code
         for dest in (source, other, tmp_path / "t.csv")
     ] == [2, 2, 0]
+
+
+@pytest.mark.parametrize(
+    ("table", "text"),
+    [('time, channel, text\n0, , "a, b"\n', "a, b"), ("time,channel,text\n0,, a\n", " a")],
+)
+def test_spaces_are_padding_only_where_the_header_has_them(table, text, tmp_path):
+    source, labels = save(tmp_path, "a.mwf", mfer(wav(1, 2))), save(tmp_path, "t.csv", table)
+    mfertool.convert(source, tmp_path / "b.mwf", annotations=[labels])
+    (found,) = mfertool.open(tmp_path / "b.mwf").annotations
+    assert (found.text, found.channel) == (text, None)

@@ -9,7 +9,7 @@ import math
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import count
 
@@ -25,7 +25,7 @@ from mfertool.formats.csv.layout import MISSING, NUMBER, Layout, is_remark
 from mfertool.formats.csv.text import TableText, cells_of
 from mfertool.model.samples import Array
 
-_IN_MEMORY = 4 << 20
+_IN_MEMORY, _BLANKS_AT_ONCE = 4 << 20, 1 << 16
 _MOST_DIGITS, _LATEST = 15, 1e18
 
 
@@ -54,6 +54,20 @@ class Decimals:
                 self.places, self.divisor = self.places + 1, self.divisor * 10
 
 
+def _to_last_text(pieces: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+    """Without the blank lines at the end of the file, which are no rows even of one column."""
+    blank = range(0)
+    for first, lines in pieces:
+        end = first + len(lines)
+        while lines and not lines[-1].strip():
+            lines.pop()
+        if lines:
+            for number in blank[::_BLANKS_AT_ONCE]:
+                yield number, [""] * min(_BLANKS_AT_ONCE, blank.stop - number)
+            yield first, lines
+        blank = range(blank.start if blank and not lines else first + len(lines), end)
+
+
 class Cells:
     """Row by row: the line's number, its time, and each channel's value or NaN."""
 
@@ -66,7 +80,7 @@ class Cells:
         self.width, self.rows = 2 + len(layout.channels), 0
         self.chunk_rows, self._recent = max(2, CHUNK_SAMPLES // 2 // self.width), dict[int, Array]()
         self.decimals = [Decimals() for _ in range(self.width)]
-        for first, lines in text.pieces(layout.skipped):
+        for first, lines in _to_last_text(text.pieces(layout.skipped)):
             table = self._parse(first, lines)
             for column, decimals in zip(table.T[1:], self.decimals[1:], strict=True):
                 decimals.add(column)
@@ -109,6 +123,8 @@ class Cells:
         times = table[:, layout.times[0]] if layout.times else np.zeros(len(table))
         if not (np.isnan(table[:, width:]).all() and (np.abs(times) < _LATEST).all()):
             raise ValueError
+        if not layout.times and np.isnan(table).all(axis=1).any():
+            raise ValueError
         if stamps:
             clock = copy.copy(self.clock)
             times = np.append(clock.seconds(stamps[0]), clock.in_bulk(list(stamps[1:])))
@@ -139,9 +155,12 @@ class Cells:
         if is_remark(line, layout.delimiter):
             self._findings.add(rules.GUESSED, None, f"line {number} is a remark, and is left out")
             return None
-        # With no times, a row of empty cells is the only way to say that a sample is missing.
-        if not (any(cells) or (len(cells) > 1 and not layout.times)):
-            return None
+        if not any(cells):
+            if layout.times or (len(cells) < 2 <= width):
+                return None
+            # With no times, that is the only way to say that a sample is missing.
+            message = f"line {number} has only empty cells, which are taken as missing samples"
+            self._findings.add(rules.GUESSED, None, message)
         if extra := [n for n in range(width, len(cells)) if cells[n]]:
             raise self._fault(number, extra[0], f"has no heading; expected {width} columns")
         if len(cells) < width:

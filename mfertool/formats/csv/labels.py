@@ -71,6 +71,8 @@ def _tables(
         (f"{line}\n" for _, lines in text.pieces(skipped) for line in lines),
         delimiter=mark,
         strict=True,
+        # A text may begin with a space, so only a header that is padded says that cells are.
+        skipinitialspace=f"{mark} " in text.head[skipped - 1],
     )
     builders: dict[tuple[str, int], TableBuilder] = defaultdict(TableBuilder)
     known: dict[tuple[str, ...], tuple[TableBuilder, int]] = {}

@@ -180,6 +180,8 @@ def find_layout(text: TableText) -> Layout | None:
     kept = set(above) | {n for n in range(1, first) if is_remark(lines[n], delimiter)}
     titles = [lines[n].strip(delimiter + ' #"') for n in sorted(kept)]
     titles = [title for title in titles if title and not title.startswith("sep=")]
+    while not times and any(names) and not any(cells_of(lines[first - 1], delimiter)):
+        first -= 1  # with no times, an empty row beneath the header is a missing sample too
     return Layout(delimiter, decimal, first, titles, headings, kind, times, channels)
 
 

@@ -265,3 +265,19 @@ def test_a_remark_among_the_rows_is_mentioned(tmp_path):
     source = save(tmp_path, "x.csv", "time (s),A (uV)\n0,1\n# lead off\n0.5,2\n1,3\n")
     result = run("convert", source, "-", "--to", "csv")
     assert ("line 3 is a remark" in result.stderr, result.stdout.count("\n")) == (True, 4)
+
+
+@pytest.mark.parametrize("piece", [1, 3, 1000])
+@pytest.mark.parametrize(
+    "text", ["A,B\n1,2\n,\n,\n\n3,4\n", "A\n1\n\n\n3\n\n\n \n\n", 'A\n1\n""\n""\n3\n']
+)
+def test_with_no_times_an_empty_row_is_a_missing_sample(text, piece, table, monkeypatch):
+    monkeypatch.setattr("mfertool.formats.csv.text._PIECE", piece)
+    found = table(text, rate=1, unit="uV")
+    assert_values(found.channels[0].physical(), [1, NAN, NAN, 3])
+    assert found.findings.items[0].message.startswith("line 3 has only empty cells")
+
+
+@pytest.mark.parametrize("text", ["A,B\n,\n1,2\n", 'A\n""\n1\n', "A\n\n1\n", "A,B\n,\n\n1,2\n"])
+def test_with_no_times_the_first_row_may_be_empty(text, table):
+    assert_values(table(text, rate=1, unit="uV").channels[0].physical(), [NAN, 1])
