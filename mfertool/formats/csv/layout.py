@@ -17,6 +17,7 @@ NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?|[-+]?inf(
 MISSING = frozenset(("", "-", "nan", "na", "n/a", "#n/a", "null", "none"))
 # What a spreadsheet puts in a cell that it cannot work out, in any language.
 _ERROR = re.compile(r"#[¡¿]?[^\W\d]{2,10}(/0)?[!?]|#N/?[ABDV]")
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"\[?(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([T ] *\d\d?:\d.*)?|\d+:\d\d?([:., \]].*)?)")
 _UNIT = re.compile(r"(.*?) *(?:\(([^()]*)\)|\[([^\[\]]*)\]|（(.*)）)", re.DOTALL)
 _TIME = re.compile(
@@ -50,6 +51,8 @@ class Layout(NamedTuple):
     kind: Literal["number", "count", "clock"] | None
     times: list[int]
     channels: list[int]
+    # A number, if all that show the decimal mark could as well have a mark of thousands.
+    maybe_thousands: str | None
 
 
 def _is_value(cell: str) -> bool:
@@ -64,6 +67,8 @@ def is_remark(line: str, delimiter: str) -> bool:
 
 
 def _begins_as_data(row: list[str]) -> bool:
+    if row[2:] and row == ["", *map(str, range(len(row) - 1))]:
+        return False  # the header that pandas gives to columns with no names
     cells = [cell for cell in row if cell not in ("", "-")]  # a row of units may have only those
     known = (cell for cell in cells if cell.lower() not in MISSING)
     cell = next(known, "0" if cells else "")
@@ -174,15 +179,17 @@ def find_layout(text: TableText) -> Layout | None:
     kind, times, channels = _time_columns(headings, row)
     if kind not in ("number", "clock") and _score(rows)[1] < 0.5:
         return None
-    numbers = "".join(cell for row in rows[first:] for cell in row if NUMBER.fullmatch(cell))
+    numbers = [cell for row in rows[first:] for cell in row if NUMBER.fullmatch(cell)]
     usual = "," if delimiter == ";" else "."
-    decimal = next((mark for mark in ".," if mark in numbers), usual)
+    decimal = next((mark for mark in ".," if mark in "".join(numbers)), usual)
+    marked = [number for number in numbers if decimal in number]
+    unsure = marked[0] if decimal != usual and all(map(_THOUSANDS.fullmatch, marked)) else None
     kept = set(above) | {n for n in range(1, first) if is_remark(lines[n], delimiter)}
     titles = [lines[n].strip(delimiter + ' #"') for n in sorted(kept)]
     titles = [title for title in titles if title and not title.startswith("sep=")]
     while not times and any(names) and not any(cells_of(lines[first - 1], delimiter)):
         first -= 1  # with no times, an empty row beneath the header is a missing sample too
-    return Layout(delimiter, decimal, first, titles, headings, kind, times, channels)
+    return Layout(delimiter, decimal, first, titles, headings, kind, times, channels, unsure)
 
 
 def recognize(file: SourceFile, head: bytes) -> str | None:

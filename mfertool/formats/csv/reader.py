@@ -120,7 +120,7 @@ class _Reader:
 
     def _origin(self, first: Fraction) -> tuple[Fraction, dt.datetime | dt.time | None]:
         """The time in the table at which the recording starts, and its start on the clock."""
-        if remark := self._cells.clock.remark:
+        for remark in self._cells.clock.remarks:
             self._findings.add(rules.GUESSED, None, remark)
         if self._layout.kind == "number" and first >= _UNIX_TIME:
             self._findings.add(rules.GUESSED, None, "the times were taken as Unix time, in UTC")
@@ -203,6 +203,9 @@ class _Reader:
         )
 
     def _note_guesses(self, channels: list[Channel]) -> None:
+        if number := self._layout.maybe_thousands:
+            message = f"numbers such as {number} were read as decimals, and not as thousands"
+            self._findings.add(rules.GUESSED, None, message)
         if bare := listed(c.label for c in channels if not c.unit and c.lead != STATUS_LEAD):
             self._findings.add(
                 rules.NO_UNIT, None, f"no unit is stated for {bare}; --unit gives one"

@@ -19,7 +19,7 @@ NO_RATE = _rule("no-rate", "error", _BLOCKS,
 NO_UNIT = _rule("no-unit", "note", _WARNS,
     "A column states no unit, and there is no --unit")
 GUESSED = _rule("guessed", "note", _WARNS,
-    "A character set, what the times mean, or what a line with no number is, had to be inferred")
+    "A character set, or what a time, a mark or a line means, had to be inferred")
 SHORT_ROW = _rule("short-row", "warning", _WARNS,
     "A row has fewer cells than the header; the rest are missing samples")
 # fmt: on

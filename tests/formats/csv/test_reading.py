@@ -281,3 +281,45 @@ def test_with_no_times_an_empty_row_is_a_missing_sample(text, piece, table, monk
 @pytest.mark.parametrize("text", ["A,B\n,\n1,2\n", 'A\n""\n1\n', "A\n\n1\n", "A,B\n,\n\n1,2\n"])
 def test_with_no_times_the_first_row_may_be_empty(text, table):
     assert_values(table(text, rate=1, unit="uV").channels[0].physical(), [NAN, 1])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["01:59:59+09:00", "02:00:00+09:00", "02:00:01+09:00"],
+        ["01:59:59+01:00", "03:00:00+02:00", "03:00:01+02:00"],
+        ["01:59:59-0400", "01:00:00-0500", "01:00:01-0500"],
+        ["01:59:59Z", "02:00:00Z", "02:00:01 UTC"],
+    ],
+    ids=lambda times: times[0],
+)
+def test_times_with_a_zone(times, table):
+    found = table(timed([f"2024-03-31 {time}" for time in times], "time"))
+    assert found.start == dt.datetime(2024, 3, 31, 1, 59, 59)
+    assert (found.channels[0].rate, stored(found)) == (1, [0, 1, 2])
+    assert "without its zone" in found.findings.items[0].message
+
+
+def test_a_time_that_lacks_the_zone_of_the_others(table):
+    with pytest.raises(mfertool.DataError, match="line 3, column 1"):
+        table(timed(["2024-03-31T10:00:00+01:00", "2024-03-31T10:00:01"], "time"))
+
+
+@pytest.mark.parametrize(
+    ("row", "unsure"),
+    [
+        ('1,"1,234"', True),
+        ("1;1.234", True),
+        ("1,1.234", False),
+        ("1;1,234", False),
+        ("1;0.234", False),
+    ],
+)
+def test_a_mark_that_may_be_of_thousands_is_mentioned(row, unsure, table):
+    found = table("time (s),A (uV)\n0,12\n".replace(",", row[1]) + row)
+    assert any("thousands" in item.message for item in found.findings.items) == unsure
+
+
+def test_the_header_that_pandas_makes_up(table):
+    found = table(",0,1\n0,5,6\n1,7,8\n", rate=1, unit="uV")
+    assert [(c.label, list(c.physical())) for c in found.channels] == [("0", [5, 7]), ("1", [6, 8])]
