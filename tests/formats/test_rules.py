@@ -157,6 +157,7 @@ DICOM = {
     "dicom-bad-value": dicom(group(), PatientBirthDate="19500231"),
     "dicom-text-encoding": dicom(group(), PatientID="Müller"),
     "dicom-clock-drift": dicom(group(), group(MultiplexGroupTimeOffset="2")),
+    "dicom-inferred-start": dicom(group(), StudyDate="20240517", StudyTime="0930"),
     "dicom-left-out": dicom(group(), AccessionNumber="7"),
     "dicom-class-limits": dicom(group(SamplingFrequency="2000")),
 }

@@ -110,6 +110,15 @@ class Attributes:
                 return self.value(self.elements.get(tag)).decode(errors="replace").rstrip(" ")
         return ""
 
+    def unasked(self) -> list[str]:
+        """The names of the attributes that have a value, and that nobody has asked for."""
+        rest = (element for tag, element in self.elements.items() if tag not in self.asked)
+        return [
+            "private elements" if element.tag >> 16 & 1 else keyword_of(element.tag)
+            for element in rest
+            if self.framing.at(element.start, min(80, element.stop - element.start)).strip(b"\0 ")
+        ]
+
 
 class Texts:
     """Decodes in the declared character sets, and guesses where those fail."""

@@ -52,6 +52,7 @@ class Group:
     carried: str
     data: range
     block: Block | None
+    unread: list[str]
 
 
 @cache
@@ -189,4 +190,5 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
         item.carried(),
         range(data.start, data.start + frames * size),
         None if companded or dtype.itemsize == 8 else block,
+        list(dict.fromkeys(name for each in (item, *items) for name in each.unasked())),
     )

@@ -1,5 +1,6 @@
 """The patient, the device and the start, as attributes and back."""
 
+import contextlib
 import datetime as dt
 import re
 from collections.abc import Callable
@@ -13,6 +14,13 @@ _DEVICE = ("Manufacturer", "ManufacturerModelName", "SoftwareVersions", "DeviceS
 _NO_DATE = dt.date(1900, 1, 1)
 _MOMENT = re.compile(
     r"(\d{4})(\d\d)(\d\d)(?:(\d\d)(?:(\d\d)(?:(\d\d)(?:\.(\d{1,6}))?)?)?)?([-+]\d{4})?", re.ASCII
+)
+# Where a start is looked for, the best first.
+_STARTS = (
+    ("AcquisitionDateTime",),
+    ("AcquisitionDate", "AcquisitionTime"),
+    ("ContentDate", "ContentTime"),
+    ("StudyDate", "StudyTime"),
 )
 _DAYS = {"D": 1, "W": 7, "M": 30}
 
@@ -40,13 +48,9 @@ def read_identity(text: Callable[[str], str], unreadable: Callable[[str], None])
             unreadable(keywords[0])
             return None
 
-    stated = [
-        moment("AcquisitionDateTime"),
-        moment("ContentDate", "ContentTime"),
-        moment("StudyDate", "StudyTime"),
-    ]
+    stated = [moment(*keywords) for keywords in _STARTS]
     start: dt.datetime | dt.time | None = next(filter(None, stated), None)
-    if isinstance(start, dt.datetime) and start.date() == _NO_DATE and not stated[2]:
+    if isinstance(start, dt.datetime) and start.date() == _NO_DATE and not stated[-1]:
         start = None if start.time() == dt.time() else start.time()
     born, age = (
         moment("PatientBirthDate"),
@@ -68,6 +72,19 @@ def read_identity(text: Callable[[str], str], unreadable: Callable[[str], None])
     return Recording(
         (), start, patient, device, study_id=text("StudyID"), technician=text("OperatorsName")
     )
+
+
+def start_doubt(text: Callable[[str], str]) -> str | None:
+    """What had to be assumed to get the start that `read_identity` gives."""
+    for keywords in _STARTS:
+        with contextlib.suppress(ValueError):
+            moment_of(written := "".join(map(text, keywords)) if text(keywords[0]) else "")
+            if not re.match(r"\d{10}", written):
+                return f"{keywords[0]} comes with no time of day, so the start is set at midnight"
+            if keywords != _STARTS[0]:
+                return f"the start is taken from {' and '.join(keywords)}; expected {_STARTS[0][0]}"
+            break
+    return None
 
 
 def _person(name: str) -> str:

@@ -15,17 +15,18 @@ from mfertool.codec.storage import SourceFile
 from mfertool.codec.timeline import Lane, tidy
 from mfertool.formats.dicom import rules
 from mfertool.formats.dicom.annotations import read_item
-from mfertool.formats.dicom.attributes import Attributes, keyword_of, open_object
+from mfertool.formats.dicom.attributes import Attributes, open_object
 from mfertool.formats.dicom.classes import CLASSES, Shape
 from mfertool.formats.dicom.groups import Group, read_group
-from mfertool.formats.dicom.identity import read_identity
+from mfertool.formats.dicom.identity import read_identity, start_doubt
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.leads import BEAT_CLASS
 from mfertool.model.recording import Recording, Segment
 
 # These say how the object is stored and filed, which a conversion says anew.
 _OF_THE_FILE = re.compile(
-    r"UID$|^Modality$|^(Series|Instance)Number$|^InstanceCreation|^\(....,0000\)$|Padding$"
+    r"UID$|^Modality$|^(Series|Instance|WaveformChannel)Number$|^InstanceCreation|^\(....,0000\)$|"
+    r"Padding$|^WaveformBitsStored$"
 )
 
 
@@ -132,6 +133,8 @@ def _recording(
         )
 
     identity = read_identity(top.text, unreadable)
+    if identity.start is not None and (doubt := start_doubt(top.text)):
+        findings.add(rules.START, 0, doubt)
     homes = {group: part for part in parts for group in part.groups}
     for item in top.items("WaveformAnnotationSequence"):
         try:
@@ -180,12 +183,7 @@ def _check_object(top: Attributes, groups: list[Group], findings: Findings) -> N
                 0,
                 f"the groups are expected within the limits of the {each.name} class",
             )
-    rest = [
-        e
-        for tag, e in top.elements.items()
-        if tag not in top.asked and top.framing.at(e.start, min(80, e.stop - e.start)).strip(b"\0 ")
-    ]
-    names = ["private elements" if e.tag >> 16 & 1 else keyword_of(e.tag) for e in rest]
+    names = top.unasked() + [name for group in groups for name in group.unread]
     names += ["the time zone"] * bool(re.search(r"[-+]\d{4}$", top.text("AcquisitionDateTime")))
     if left := listed(name for name in names if not _OF_THE_FILE.search(name)):
         findings.add(

@@ -31,6 +31,8 @@ TEXT_ENCODING = _rule("text-encoding", "warning", _WARNS, "5, 6.1",
     "Text is not in its declared character set; another one is guessed")
 OVERLAP = _rule("clock-drift", "note", _WARNS, "3, C.10.9.1.1",
     "A group overlaps the last by under a second, or starts before the start; it is moved")
+START = _rule("inferred-start", "warning", _WARNS, "3, C.10.8",
+    "AcquisitionDateTime is absent or has no time of day, so the start is inferred")
 LEFT_OUT = _rule("left-out", "note", _WARNS, "3, A.34",
     "The object has attributes that no recording has a place for")
 CLASS_LIMITS = _rule("class-limits", "warning", _SILENT, "3, A.34",

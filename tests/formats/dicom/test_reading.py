@@ -226,3 +226,26 @@ def test_without_pydicom_one_line_says_how_to_get_it(tmp_path):
             subprocess.run([sys.executable, "-c", program, *call], capture_output=True).returncode
             == 0
         )
+
+
+@pytest.mark.parametrize(
+    ("values", "hour", "said"),
+    [
+        ({"AcquisitionDateTime": "2024051709", "StudyDate": "20240101"}, 9, None),
+        ({"AcquisitionDateTime": "20240517"}, 0, "no time of day"),
+        ({"ContentDate": "20240517"}, 0, "no time of day"),
+        ({"AcquisitionDate": "20240517", "AcquisitionTime": "09"}, 9, "from AcquisitionDate and"),
+        ({"StudyDate": "20240517", "StudyTime": "090000"}, 9, "from StudyDate and StudyTime"),
+    ],
+)
+def test_a_start_that_is_inferred_is_mentioned(values, hour, said, opened):
+    found = opened(group(), **values)
+    messages = [finding.message for finding in found.findings.items]
+    assert found.start == dt.datetime(2024, 5, 17, hour)
+    assert [said in message for message in messages] == ([True] if said else [])
+
+
+def test_what_is_left_out_of_groups_and_channels_is_named(opened):
+    leads = [lead(ChannelStatus="DISCONNECTED", WaveformBitsStored=16)]
+    (finding,) = opened(group(leads=leads, TriggerSamplePosition=2)).findings.items
+    assert finding.message.startswith("TriggerSamplePosition, ChannelStatus: left out")
