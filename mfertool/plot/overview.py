@@ -45,8 +45,8 @@ def draw_overview(page: Page, recording: Recording, progress: Progress) -> list[
     _draw_detail(page, tracks[:_MOST_DETAILS], scale)
     Marks(recording).draw(page, scale, _DETAIL_TOP + 1, rows=2)
     key = (
-        f"Below: {PAGE_SECONDS} s from {clock_text(scale.start)}, marked above in yellow, at 25 "
-        f"mm/s on A4"
+        f"On the grid: {PAGE_SECONDS} s from {clock_text(scale.start)}, marked above in yellow, "
+        "at 25 mm/s on A4"
     )
     page.text(LEFT, 5.5, key)
     page.text(RIGHT, 5.5, ENVELOPE_KEY, 7, ha="right")
