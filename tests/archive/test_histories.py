@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import mfertool
+from mfertool.archive.audit import UNLISTED
 from tests.helpers import (
     contents,
     edf,
@@ -134,12 +135,18 @@ class History:
 @pytest.mark.parametrize("seed", range(int(os.environ.get("HISTORIES", 12))))
 def test_every_original_that_was_called_reversible_restores(seed, tmp_path, no_processes):
     history = History(tmp_path, seed)
-    for _ in range(40):
+    while len(history.steps) < 40 or not history.promised:
+        assert len(history.steps) < 200, "no run called anything reversible"
         history.step()
-    assert history.promised
     history.write()
-    run("convert", history.source, history.dest, "--to", "wfdb", "--whole", "--resume")
-    verdicts = list(mfertool.verify(history.dest, history.source))
-    assert [
-        v for v in verdicts if not v.intact and v.problems != ["is not in the manifest"]
-    ] == [], history.steps
+    call = ("convert", history.source, history.dest, "--to", "wfdb", "--whole")
+
+    def faulted():
+        verdicts = mfertool.verify(history.dest, history.source)
+        return {v.path for v in verdicts if not v.intact and v.problems != [UNLISTED]}
+
+    # What a killed run to another format left may be in the way, and then the run must say so.
+    rows = run_json(*call, "--resume")
+    assert faulted() <= {row["source"] for row in rows if "--force" in (row["error"] or "")}
+    run(*call, "--force")
+    assert not faulted(), history.steps
