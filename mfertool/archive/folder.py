@@ -148,9 +148,14 @@ class FolderRun:
     def _record(self, job: Job, done: Done) -> Done:
         row = done.row
         line = self._ledger.put_row(row)
-        if row["status"] == "converted" and not self._options.pseudonyms:
-            for entry in row["source_files"][1:]:
-                self._ledger.cover(os.path.join(os.path.dirname(job.key), entry["path"]))
+        sizes_in = []
+        if not (self._options.pseudonyms or job.task.startswith("audit")):
+            for number, entry in enumerate(row["source_files"]):
+                key = os.path.join(os.path.dirname(job.key), entry["path"])
+                if number and row["status"] == "converted":
+                    self._ledger.cover(key)
+                if self._ledger.meet(os.path.normpath(key)):
+                    sizes_in.append(entry["size"])
         if self._map and done.identity:
             self._map.add(job.given, done.identity, done.result.outputs[0])
         if self._journal is not None and row != job.previous:
@@ -161,7 +166,7 @@ class FolderRun:
                 self._journal.sync()
                 discard_spare(done.spare, self._scratch)
         outputs = [os.path.join(self._dest, output) for output in done.result.outputs]
-        return done._replace(result=replace(done.result, outputs=outputs))
+        return done._replace(result=replace(done.result, outputs=outputs), sizes_in=sizes_in)
 
 
 def _is_kept(done: Done) -> bool:

@@ -37,7 +37,8 @@ class Done(NamedTuple):
     """`result` is what the run reports, with outputs from DEST on. `row` is for the manifest.
 
     `reused` says that an earlier run had done it. `spare` is a copy in superseded/ that guarded
-    against a crash, and can go once the row is on disk.
+    against a crash, and can go once the row is on disk. `sizes_in` has the source's files that no
+    other source of the run has brought already.
     """
 
     result: Result
@@ -45,6 +46,7 @@ class Done(NamedTuple):
     reused: bool = False
     spare: Path | None = None
     identity: Identity | None = None
+    sizes_in: Sequence[int] = ()
 
 
 def run_job(job: Job) -> Done:

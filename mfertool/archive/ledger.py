@@ -26,6 +26,7 @@ SCHEMA = """
         renamed INT
     );
     CREATE TABLE covered (key BLOB PRIMARY KEY) WITHOUT ROWID;
+    CREATE TABLE met (key BLOB PRIMARY KEY) WITHOUT ROWID;
 """
 
 
@@ -164,6 +165,10 @@ class Ledger:
     def cover(self, key: str) -> None:
         """The file is part of a recording that was converted."""
         self._db.run("INSERT OR IGNORE INTO covered VALUES (?)", key)
+
+    def meet(self, key: str) -> bool:
+        """Whether this is the run's first sight of the file. Records may share one."""
+        return bool(self._db.run("INSERT OR IGNORE INTO met VALUES (?)", key).rowcount)
 
     def recordings(self) -> Iterator[Planned]:
         return map(

@@ -34,7 +34,7 @@ class _Summary:
         self.tally, self.left_out = Tally(), Counter[str]()
         self.totals: dict[str, list[int]] = defaultdict(lambda: [0] * 4)
         self.renamed: list[str] = []
-        self.renamed_count = self.files = 0
+        self.renamed_count = self.sources = 0
         self.warned = False
 
     def add(self, done: Done) -> list[str]:
@@ -42,11 +42,11 @@ class _Summary:
         result, row = done.result, done.row
         self.tally.add(result, _detail(done))
         self.left_out.update(result.left_out)
-        self.files += row["kind"] != "folder"
+        self.sources += row["kind"] != "folder"
         self.warned = self.warned or bool(result.warnings)
         if result.cause != DAMAGED:
-            sides = (row["source_files"], row["output_files"])
-            counts = [n for files in sides for n in (len(files), sum(e["size"] for e in files))]
+            sides = (done.sizes_in, [entry["size"] for entry in row["output_files"]])
+            counts = [n for sizes in sides for n in (len(sizes), sum(sizes))]
             self.totals[result.status] = [
                 a + b for a, b in zip(self.totals[result.status], counts, strict=True)
             ]
@@ -63,8 +63,8 @@ class _Summary:
             terminal.tell(
                 "warning",
                 f"{counted(self.renamed_count, 'file')} got another name, as the own one is taken "
-                "or not "
-                f"allowed here; {self.renamed[0]} is {self.renamed[1]}. The manifest has them all",
+                f"or not allowed here; {self.renamed[0]} is {self.renamed[1]}. "
+                "The manifest has them all",
             )
 
     def show_totals(self) -> None:
@@ -116,11 +116,9 @@ def run_folder(
             terminal.line(f"Left out of {counted(count, 'conversion')}: {what}{kept}")
         if not (dry_run or options.pseudonyms):
             summary.show_totals()
-        files = counted(summary.files, "file") + f", {work.excluded:,} excluded" * bool(
-            work.excluded
-        )
+        excluded = f", {work.excluded:,} excluded" * bool(work.excluded)
         terminal.line(
-            f"{files}; "
+            f"{counted(summary.sources, 'source')}{excluded}; "
             + ("nothing was written" if dry_run else f"details are in {Path(dest) / MANIFEST}")
         )
     return summary.tally.exit_code or int(strict and (summary.warned or bool(work.warnings)))

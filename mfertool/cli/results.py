@@ -67,7 +67,7 @@ class Tally:
             for key in keys
         ]
         if rows:
-            terminal.table(("Status", "Files", "Detail", "For example"), rows, ("Files",))
+            terminal.table(("Status", "Sources", "Detail", "For example"), rows, ("Sources",))
 
 
 @contextlib.contextmanager

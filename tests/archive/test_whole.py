@@ -218,3 +218,33 @@ def test_real_files_of_any_format_are_reversible(name, share, tmp_path):
     assert sum(map(len, contents(tmp_path / "out").values())) < share * sum(
         p.stat().st_size for p in files
     )
+
+
+def totals_of(result):
+    (line,) = (line for line in result.stdout.splitlines() if line.strip().startswith("in all"))
+    return [int(cell.replace(",", "")) for cell in line.split()[2:]]
+
+
+def test_the_totals_are_those_of_the_two_trees_though_records_share_a_file(source, tmp_path):
+    save(source, "2020/twin.hea", (FIXTURES / "record.hea").read_bytes())
+    dest = tmp_path / "out"
+    for again in ((), ("--resume",)):
+        result = run("convert", source, dest, "--to", "wfdb", "--whole", *again)
+        books = (dest / "manifest.jsonl", dest / "SHA256SUMS")
+        found = []
+        for tree in (source, dest):
+            files = [p for p in tree.rglob("*") if p.is_file() and not p.is_symlink()]
+            sizes = [path.stat().st_size for path in files if path not in books]
+            found += [len(sizes), sum(sizes)]
+        assert (dest / "2020/twin.restore").exists()
+        assert totals_of(result) == found
+
+
+def test_a_retired_source_is_not_among_the_files_in(tmp_path):
+    kept = save(tmp_path, "in/a.mwf", mfer(wav(1, 2)))
+    retired = save(tmp_path, "in/b.mwf", mfer(wav(3, 4)))
+    call = ("convert", tmp_path / "in", tmp_path / "out", "--to", "wfdb", "--whole")
+    run(*call)
+    retired.unlink()
+    (tmp_path / "out/b.dat").unlink()
+    assert totals_of(run(*call, "--resume", "--accept-loss"))[:2] == [1, kept.stat().st_size]
