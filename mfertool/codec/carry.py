@@ -334,4 +334,10 @@ class Metadata:
         return self._found.get(f"signal {number}") or self._found.get("signals", {})
 
     def of_recording(self) -> Fields:
-        return _read(self._found.get("recording", {}), _RECORDING) or {}
+        return recording_changes(self._found)
+
+
+def recording_changes(fields: Mapping[str, Any]) -> Fields:
+    """What carried fields say of the recording as a whole."""
+    values = fields.get("recording")
+    return (_read(values, _RECORDING) or {}) if isinstance(values, dict) else {}

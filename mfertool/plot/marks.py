@@ -22,6 +22,7 @@ class Marks:
         self._times, self._which = table.times.floats(), table.which
         self._texts = [_text(pattern) for pattern in table.patterns]
         self._lasting = np.array([float(pattern.duration or 0) for pattern in table.patterns])
+        self._long_rows = np.flatnonzero(self._lasting[self._which] > 0)
         # What is rare is named first, and the usual beat last.
         self._ranks = np.bincount(table.which, minlength=len(self._texts)) + len(table) * (
             np.array(self._texts, object) == _USUAL
@@ -40,8 +41,9 @@ class Marks:
         """Ticks go down from `y`, and `rows` of text up. `usual` names normal beats too."""
         stop = scale.start + scale.seconds
         first, last = np.searchsorted(self._times, (scale.start, stop))
-        earlier = self._times[:first] + self._lasting[self._which[:first]] > scale.start
-        chosen = np.append(np.flatnonzero(earlier), np.arange(first, last))
+        earlier = self._long_rows[self._long_rows < first]
+        reaching = self._times[earlier] + self._lasting[self._which[earlier]] > scale.start
+        chosen = np.append(earlier[reaching], np.arange(first, last))
         if not len(chosen):
             return
         times, which = self._times[chosen], self._which[chosen]

@@ -114,7 +114,8 @@ def _own_source(sources: set[str], recording: Recording) -> str | None:
         source: sum(takewhile(bool, map(operator.eq, own, PureWindowsPath(source).parts[::-1])))
         for source in sources
     }
-    best = [source for source in sources if shared[source] == max(shared.values()) > 0]
+    most = max(shared.values())
+    best = [source for source in sources if shared[source] == most > 0]
     if len(best) > 1:
         raise FaultError(
             rules.BAD_CELL,

@@ -77,9 +77,10 @@ class Attributes:
 
     def number(self, keyword: str) -> Fraction | None:
         """A decimal string, exactly. Raises ValueError unless it is that, or empty."""
-        if (text := self.text(keyword).strip()) and parse_decimal(text) is None:
+        text = self.text(keyword).strip()
+        if (number := parse_decimal(text)) is None and text:
             raise ValueError(f"{keyword} is {text[:40]!r}; expected a number")
-        return parse_decimal(text)
+        return number
 
     def integers(self, keyword: str, width: int) -> Array:
         raw = self.value(self.element(keyword))
@@ -193,7 +194,9 @@ def data_set(values: Mapping[str, Any], carried: str = "") -> Any:
 
 def decimal_string(value: Fraction) -> str:
     """The nearest that fits in 16 characters."""
-    power = magnitude(value) if value else 0
+    if len(plain := rounded_text(value, 14)) <= 16 and Fraction(plain) == value:
+        return plain
+    power = magnitude(value)
     texts = [rounded_text(value, places) for places in range(14, -1, -1)]
     texts += [
         f"{rounded_text(value / Fraction(10) ** power, places)}e{power}"

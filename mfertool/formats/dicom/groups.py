@@ -49,7 +49,7 @@ class Group:
     rate: Fraction
     channels: list[Channel]
     delays: list[Fraction]
-    carried: str
+    carried: carry.Fields
     data: range
     block: Block | None
     unread: list[str]
@@ -68,6 +68,10 @@ def _expansion(law: str) -> Array:
         )
         negative = byte < 128
     return np.asarray(np.where(negative, -size, size), np.int16)
+
+
+def _carried_fields(item: Attributes) -> carry.Fields:
+    return carry.detach(item.carried())[1] or {}
 
 
 def _definition(item: Attributes) -> Definition:
@@ -170,9 +174,7 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
             findings.add(
                 rules.UNCALIBRATED, own.offset, f"{channel.label} has no sensitivity; expected one"
             )
-        channels.append(
-            carry.restore_channel(channel, carry.detach(own.carried())[1] or {}, definition.stated)
-        )
+        channels.append(carry.restore_channel(channel, _carried_fields(own), definition.stated))
         delays.append(delay)
     label, derived = (
         item.text("MultiplexGroupLabel").strip(),
@@ -187,7 +189,7 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
         channels[0].rate,
         channels if frames else [],
         delays if frames else [],
-        item.carried(),
+        _carried_fields(item),
         range(data.start, data.start + frames * size),
         None if companded or dtype.itemsize == 8 else block,
         list(dict.fromkeys(name for each in (item, *items) for name in each.unasked())),

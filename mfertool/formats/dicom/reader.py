@@ -87,8 +87,7 @@ def _sort_into_parts(groups: list[Group], findings: Findings) -> list[_Part]:
     """A beat is a part of its own, and so is a group that repeats the time of a lead."""
     parts: list[_Part] = []
     for group in sorted(groups, key=lambda group: group.start):
-        fields = carry.detach(group.carried)[1] or {}
-        number = fields.get("part") if type(fields.get("part")) is int else None
+        number = group.carried["part"] if type(group.carried.get("part")) is int else None
         alike = (p for p in parts if (p.number, p.kind) == (number, group.kind))
         joins = group.kind != BEAT_CLASS
         part = next(
@@ -168,10 +167,7 @@ def _part(identity: Recording, part: _Part) -> Recording:
         waveform_class=part.kind,
         title=part.groups[0].label,
     )
-    fields = (carry.detach(part.groups[0].carried)[1] or {}).get("recording")
-    metadata = carry.Metadata()
-    metadata.take(carry.attach("", {"recording": fields}))
-    return recording.changed(**metadata.of_recording())
+    return recording.changed(**carry.recording_changes(part.groups[0].carried))
 
 
 def _check_object(top: Attributes, groups: list[Group], findings: Findings) -> None:
