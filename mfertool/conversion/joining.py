@@ -14,7 +14,7 @@ from mfertool.base.text import counted
 from mfertool.codec.reading import ReadOptions
 from mfertool.formats.sources import damage_error, identify, open_source
 from mfertool.formats.table import FORMATS
-from mfertool.model.recording import Recording
+from mfertool.model.recording import Recording, elapsed
 
 
 def with_annotations_of(
@@ -89,7 +89,7 @@ def _seconds_between(
         return None
     day = 86400 * 10**6
     if isinstance(first, dt.datetime) and isinstance(second, dt.datetime):
-        return Fraction((second - first) // dt.timedelta(microseconds=1), 10**6)
+        return elapsed(first, second)
     a, b = (
         ((t.hour * 60 + t.minute) * 60 + t.second) * 10**6 + t.microsecond for t in (first, second)
     )

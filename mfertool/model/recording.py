@@ -241,6 +241,11 @@ class Recording:
         )
 
 
+def elapsed(first: dt.datetime, second: dt.datetime) -> Fraction:
+    """The seconds from `first` to `second`, exactly."""
+    return Fraction((second - first) // dt.timedelta(microseconds=1), 10**6)
+
+
 def later(start: dt.datetime | dt.time | None, seconds: Fraction) -> dt.datetime | dt.time | None:
     """`start` moved by `seconds`, to the microsecond; None beyond the calendar."""
     if start is None:

@@ -28,6 +28,7 @@ from mfertool.formats.dicom.identity import moment_of
 from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
+from mfertool.model.recording import elapsed
 
 # A list of times must stay under 64 KiB.
 _MOST_POSITIONS, _MOST_OFFSETS = 16_000, 3_600
@@ -62,10 +63,7 @@ def _times(item: Attributes, group: Group, start: object) -> Ratios:
     if moments := item.text("ReferencedDateTime"):
         if not isinstance(start, dt.datetime):
             raise ValueError("it has a date, and the recording has none")
-        seconds = [
-            Fraction((moment_of(m) - start) // dt.timedelta(microseconds=1), 10**6)
-            for m in moments.split("\\")
-        ]
+        seconds = [elapsed(start, moment_of(m)) for m in moments.split("\\")]
     if not all(time is not None and abs(time) < 10**15 for time in seconds):
         raise ValueError("a time is no number")
     return AnnotationTable.of(map(Annotation, seconds)).times

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 
 from mfertool.base.findings import NOT_A_RECORDING, PAST_LIMIT, FaultError, Findings
@@ -142,8 +143,7 @@ def _recording(
         except ValueError as error:
             findings.add(rules.BAD_VALUE, item.offset, f"an annotation is left out: {error}")
     _check_object(top, [group for group in groups if group and group.channels], findings)
-    shift = min(ZERO, *(segment.start for part in parts for segment in part.segments))
-    if shift:
+    if shift := _origin(parts):
         findings.add(
             rules.OVERLAP,
             0,
@@ -157,6 +157,11 @@ def _recording(
         for part in parts
     )
     return first.changed(parts=tuple(rest))
+
+
+def _origin(parts: list[_Part]) -> Fraction:
+    """The stated start, or the first sample if that comes before it."""
+    return min([ZERO, *(segment.start for part in parts for segment in part.segments)])
 
 
 def _part(identity: Recording, part: _Part) -> Recording:
@@ -190,8 +195,8 @@ def _check_object(top: Attributes, groups: list[Group], findings: Findings) -> N
 
 
 def regions(path: Path, options: ReadOptions) -> Iterator[Region]:
-    recording, parts = _read(path, options, Findings())
-    shift = min(ZERO, *(s.start for part in parts for s in part.segments)) if recording else ZERO
+    _, parts = _read(path, options, Findings())
+    shift = _origin(parts)
     for number, part in enumerate(parts):
         for group in part.groups:
             if block := group.block:

@@ -3,7 +3,6 @@
 import contextlib
 import datetime as dt
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 from mfertool.base.findings import PAST_LIMIT, Effect, FaultError, Findings, Rule
@@ -21,7 +20,7 @@ from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.sequencer import Pointer, Sequencer
 from mfertool.formats.mfer.tags import FIRST_PRIVATE_TAG, TAGS, Tag, tag_clause, tag_name
 from mfertool.formats.mfer.values import Coded, Timed
-from mfertool.model.recording import OpaqueElement
+from mfertool.model.recording import OpaqueElement, elapsed
 
 OUR_PREAMBLE_END, LEGACY_PREAMBLE_END = "mf2", "mf1"
 _WHOLE_FILE = frozenset((Tag.PRE, Tag.MAN, Tag.PNM, Tag.PID, Tag.AGE, Tag.SEX, Tag.TIM))
@@ -298,8 +297,7 @@ class Parser:
             self.start = self._clock = moment
         elif moment is not None and moment != self._clock:
             self._clock = moment
-            elapsed = (moment - self.start) // dt.timedelta(microseconds=1)
-            self.sequencer.move_origin(Fraction(elapsed, 10**6))
+            self.sequencer.move_origin(elapsed(self.start, moment))
             self._report(Unconfirmed.NEW_START.rule, element, str(Unconfirmed.NEW_START))
 
     def _keep_known(self, element: Element, value: Any) -> None:

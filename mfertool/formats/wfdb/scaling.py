@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from mfertool.base.limits import CHUNK_SAMPLES
 from mfertool.codec.fitting import (
     Fitted,
     MisfitError,
@@ -15,6 +14,7 @@ from mfertool.codec.fitting import (
     choose_scaling,
     exact_scaling,
 )
+from mfertool.codec.interleave import Block, chunk_ranges
 from mfertool.codec.survey import Survey, survey
 from mfertool.codec.writing import WriteJob
 from mfertool.formats.wfdb.signal_formats import SignalFormat
@@ -54,10 +54,8 @@ def _clear_of_missing(
     low, high = ((end - scaling.origin) / scaling.divisor for end in (found.low, found.high))
     low, high = Fraction(math.floor(low)), Fraction(math.ceil(high))
     samples = Fitted(channel, room, scaling)
-    chunks = (
-        samples.read(start, min(start + CHUNK_SAMPLES, samples.length))
-        for start in range(0, samples.length, CHUNK_SAMPLES)
-    )
+    ranges = chunk_ranges([Block(samples.dtype, 1)], samples.length)
+    chunks = (samples.read(each.start, each.stop) for each in ranges)
     if not (low <= C_MISSING <= high and any((chunk == C_MISSING).any() for chunk in chunks)):
         return scaling
     for shift in sorted((C_MISSING + 1 - low, C_MISSING - 1 - high), key=abs):
