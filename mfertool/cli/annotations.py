@@ -75,10 +75,8 @@ def command(
                 header, lines_of(recording, name if several else None, as_json=as_json)
             ):
                 write(f"{line}\n".encode(errors="backslashreplace"))
-            header, rows = (
-                [],
-                rows + sum(len(r.annotation_table) for r in (recording, *recording.parts)),
-            )
+            header = []
+            rows += sum(len(r.annotation_table) for r in (recording, *recording.parts))
     if dest not in (None, STANDARD_STREAM) and not quiet:
         terminal.line(f"Wrote {dest}: {counted(rows, 'annotation')}")
     sys.exit(status)

@@ -66,11 +66,9 @@ def command(
     A 12-lead ECG gets a millimetre grid at 25 mm/s and 10 mm/mV, with absent limb leads derived.
     A long recording gets an overview, and ten seconds beneath it.
     """
-    picture, suffix, status = (
-        Picture(Path(source), Path(dest), layout, Options(**options)),
-        f".{to or 'pdf'}",
-        0,
-    )
+    picture = Picture(Path(source), Path(dest), layout, Options(**options))
+    suffix = f".{to or 'pdf'}"
+    status = 0
     into = os.path.isdir(dest) or dest.endswith(("/", os.sep))
     if to and not (into or os.path.isdir(source)) and picture.dest.suffix.lower() != suffix:
         raise click.UsageError(f"DEST does not end in {suffix}, which --to names.")

@@ -17,20 +17,9 @@ from mfertool.model.annotation import Annotation, AnnotationKind
 from mfertool.model.events import SYMBOL_MEANINGS
 
 COLUMNS = (
-    *(
-        "time",
-        "duration",
-        "kind",
-        "channel",
-        "code",
-        "symbol",
-        "text",
-        "value",
-        "unit",
-        "annotator",
-    ),
-    *("name", "part", "subtype", "number", "signal", "group", "details"),
-)
+    "time", "duration", "kind", "channel", "code", "symbol", "text", "value", "unit", "annotator",
+    "name", "part", "subtype", "number", "signal", "group", "details",
+)  # fmt: skip
 _MEASURED = re.compile(r"(-?\d{1,15}(?:\.\d{1,15})?)\^([^^]*)(?:\^(.+))?", re.ASCII | re.DOTALL)
 _RANGES = {
     "code": (0, 0xFFFF),

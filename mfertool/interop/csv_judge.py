@@ -51,10 +51,8 @@ class CsvJudge(Judge):
     def check_whole(self, recording: Recording, path: Path, job: WriteJob) -> None:
         with open(path, newline="", encoding="utf-8") as file:
             first, *headings = next(csv.reader(file))
-        clock, wanted = (
-            job.options.time == "clock",
-            [s.label for s in job.sheets[0].signals],
-        )
+        clock = job.options.time == "clock"
+        wanted = [s.label for s in job.sheets[0].signals]
         named = list(map(cell_text, headings)) == wanted
         spatial = recording.channels[0].first.per_metre
         if not named or first != ("time" if clock else "distance (m)" if spatial else "time (s)"):

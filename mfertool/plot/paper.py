@@ -42,10 +42,8 @@ class Page:
     def __init__(self, drawable: Callable[[str], str]) -> None:
         from matplotlib.figure import Figure
 
-        self.figure, self.drawable = (
-            Figure(figsize=(PAGE_MM[0] / 25.4, PAGE_MM[1] / 25.4)),
-            drawable,
-        )
+        self.figure = Figure(figsize=(PAGE_MM[0] / 25.4, PAGE_MM[1] / 25.4))
+        self.drawable = drawable
         self.axes = self.panel(0, 0, *PAGE_MM)
         self.axes.set(xlim=(0, PAGE_MM[0]), ylim=(0, PAGE_MM[1]), zorder=1)
         self.axes.set_axis_off()

@@ -55,10 +55,8 @@ class Clock:
         match, zone = _ZONE.search(text) if ":" in text else None, None
         if match:
             minutes = 60 * int(match[2] or 0) + int(match[3] or 0)
-            text, zone = (
-                text[: match.start()],
-                60 * _SECOND * (-minutes if match[1] == "-" else minutes),
-            )
+            text = text[: match.start()]
+            zone = 60 * _SECOND * (-minutes if match[1] == "-" else minutes)
         if self._dated is None and match:
             self._first_zone = zone
             self.remarks += (f"the start is kept as written, without its zone {match[0].strip()}",)

@@ -43,10 +43,8 @@ def _misfit(grid: Grid, times: Times, unit: Fraction) -> int | None:
     for lines, values in times():
         indices = grid.indices(values, done)
         off = values - grid.first - indices / float(grid.rate)
-        highs, lows = (
-            np.maximum.accumulate(np.append(high, off)),
-            np.minimum.accumulate(np.append(low, off)),
-        )
+        highs = np.maximum.accumulate(np.append(high, off))
+        lows = np.minimum.accumulate(np.append(low, off))
         # Times that were added up in floats drift by more than one rounding.
         noise = 1e-15 * np.abs(values) + (0 if unit else 1e-3 / float(grid.rate))
         room = (0 if on_units else float(unit) * (1 + 1e-6)) + 4 * noise + 1e-9 * float(unit)
@@ -84,10 +82,8 @@ def _candidates(head: Array, times: Times, unit: Fraction) -> Iterator[Grid]:
     yield from (Grid(first, rate) for rate in islice(_round_rates(period, error), 6))
     count, last = 0.0, first
     for _, values in times():
-        count, last = (
-            count + np.rint(np.diff(values, prepend=last) / period).sum(),
-            float(values[-1]),
-        )
+        count += np.rint(np.diff(values, prepend=last) / period).sum()
+        last = float(values[-1])
     if count > 0 and 1e-12 < (period := (last - first) / count) < 1e9:
         yield from (
             Grid(first, rate) for rate in _round_rates(period, max(size / count, 1e-9 * period))

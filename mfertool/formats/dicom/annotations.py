@@ -129,10 +129,8 @@ def _content(pattern: Annotation) -> tuple[dict[str, Any], Annotation]:
         }
         native = _meaning(concept, nothing, measured[1], unit, "")
     elif pattern.kind != "measurement" and concept and not pattern.text:
-        values, native = (
-            {"ConceptNameCodeSequence": concept},
-            _meaning(concept, nothing, "", nothing, ""),
-        )
+        values = {"ConceptNameCodeSequence": concept}
+        native = _meaning(concept, nothing, "", nothing, "")
     else:
         words = re.sub(r"[\x00-\x09\x0b\x0e-\x1f\x7f-\x9f]", " ", str(pattern))
         text = cut_utf8(words, 1024).strip() or pattern.kind.capitalize()

@@ -22,7 +22,7 @@ _LEAD_NUMBERS = {lead: _OTHER_NUMBERS.get(lead, lead) for lead in ECG_LEADS}
 _LEADS = {number: lead for lead, number in _LEAD_NUMBERS.items() if number}
 _LEAD_PREFIXES = {"MDC": "2:", "SCPECG": "5.6.3-9-"}
 _VOLTS = {"uV": "microvolt", "mV": "millivolt"}
-_UCUM = {"ms": "ms", "s": "s", "deg": "deg", "/min": "/min", "uV": "uV", "mV": "mV", "%": "%"}
+_UCUM = ("ms", "s", "deg", "/min", "uV", "mV", "%")
 
 # Context group 3335, by WFDB's labels.
 _BEATS = {
@@ -79,8 +79,10 @@ def unit_of(code: Code) -> str:
 
 
 def unit_code(unit: str) -> Code | None:
-    value = _UCUM.get(usual_spelling(unit)) if unit else "1"
-    return Code(value, "UCUM", _VOLTS.get(value, value if unit else "no units")) if value else None
+    if not unit:
+        return Code("1", "UCUM", "no units")
+    value = usual_spelling(unit)
+    return Code(value, "UCUM", _VOLTS.get(value, value)) if value in _UCUM else None
 
 
 def concept_fields(name: Code) -> dict[str, Any] | None:

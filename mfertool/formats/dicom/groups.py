@@ -95,10 +95,8 @@ def _padding(item: Attributes, dtype: DType, findings: Findings) -> int | None:
 def _frames(
     item: Attributes, data: Element, size: int, findings: Findings, *, salvage: bool
 ) -> int:
-    declared, held = (
-        int(item.integers("NumberOfWaveformSamples", 4).sum()),
-        (data.stop - data.start) // size,
-    )
+    declared = int(item.integers("NumberOfWaveformSamples", 4).sum())
+    held = (data.stop - data.start) // size
     message = f"WaveformData has {held:,} samples of each channel; expected {declared:,}"
     if held < declared:
         findings.add(rules.SHORT_DATA, data.offset, message)
@@ -112,10 +110,8 @@ def _frames(
 def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
     """Raises FaultError, or ValueError for a number that cannot be read."""
     items = list(islice(item.items("ChannelDefinitionSequence"), limits.MAX_CHANNELS + 1))
-    count, rate = (
-        item.integers("NumberOfWaveformChannels", 2).tolist(),
-        item.number("SamplingFrequency"),
-    )
+    count = item.integers("NumberOfWaveformChannels", 2).tolist()
+    rate = item.number("SamplingFrequency")
     law, data = item.text("WaveformSampleInterpretation"), item.element("WaveformData")
     if count != [len(items)] or not 0 < len(items) <= limits.MAX_CHANNELS:
         raise ValueError(
@@ -144,10 +140,8 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
             "dcmconv",
         )
     size, block = dtype.itemsize * len(items), Block(dtype, 1)
-    frames, missing = (
-        _frames(item, data, size, findings, salvage=salvage),
-        _padding(item, dtype, findings),
-    )
+    frames = _frames(item, data, size, findings, salvage=salvage)
+    missing = _padding(item, dtype, findings)
     strands = Interleaved(
         item.framing.file, data.start, frames * size, [block] * len(items)
     ).channels()
@@ -176,10 +170,8 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
             )
         channels.append(carry.restore_channel(channel, _carried_fields(own), definition.stated))
         delays.append(delay)
-    label, derived = (
-        item.text("MultiplexGroupLabel").strip(),
-        item.text("WaveformOriginality") == "DERIVED",
-    )
+    label = item.text("MultiplexGroupLabel").strip()
+    derived = item.text("WaveformOriginality") == "DERIVED"
     beat = _BEAT_LABEL.search(label) or (derived and frames <= _LONGEST_BEAT * rate)
     return Group(
         item.offset,

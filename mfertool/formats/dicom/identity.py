@@ -52,10 +52,8 @@ def read_identity(text: Callable[[str], str], unreadable: Callable[[str], None])
     start: dt.datetime | dt.time | None = next(filter(None, stated), None)
     if isinstance(start, dt.datetime) and start.date() == _NO_DATE and not stated[-1]:
         start = None if start.time() == dt.time() else start.time()
-    born, age = (
-        moment("PatientBirthDate"),
-        re.fullmatch(r"(\d{3})([DWMY])", text("PatientAge"), re.ASCII),
-    )
+    born = moment("PatientBirthDate")
+    age = re.fullmatch(r"(\d{3})([DWMY])", text("PatientAge"), re.ASCII)
     if text("PatientAge") and not age:
         unreadable("PatientAge")
     sex: Any = text("PatientSex").strip()

@@ -90,11 +90,9 @@ class _Writer:
             check_is_ecg(part)
         tracks = [grouped(part.channels) for part in self._parts]
         shapes = [shape_of(group) for own in tracks for group in own]
-        self._class, self._total, self._done = (
-            class_for(shapes),
-            sum(s.channels * s.samples for s in shapes),
-            0,
-        )
+        self._class = class_for(shapes)
+        self._total = sum(s.channels * s.samples for s in shapes)
+        self._done = 0
         job.check_fill(self._total - sum(part.stored_count for part in recording.parts), recording)
         job.note_opaque(recording, "DICOM")
         self._identity = identity_values(recording, job)
@@ -249,10 +247,8 @@ class _Writer:
             emit(_opening(SEQUENCE_END, 0))
 
     def _waveform(self, group: _Group, emit: Callable[[bytes | memoryview], None]) -> None:
-        item, frames = (
-            data_set(group.values, carry.attach("", group.carried)),
-            group.stored[0].length,
-        )
+        item = data_set(group.values, carry.attach("", group.carried))
+        frames = group.stored[0].length
         if group.stored[0].missing is not None:
             item.add_new("WaveformPaddingValue", "OW", struct.pack("<h", PADDING))
         blocks, readers = [_SAMPLE] * len(group.stored), [c.samples.read for c in group.stored]

@@ -224,10 +224,8 @@ class TalWriter:
         data, pieces = self._data, {}
         for index in np.flatnonzero(sizes > _LONGEST_TEXT).tolist():
             tal = parse_tal(bytes(data[ends[index] : ends[index + 1] - 1]), 0)
-            onset, texts = (
-                (tal.onset or "").removeprefix("+"),
-                carry.split(tal.texts[0].decode(), _LONGEST_TEXT),
-            )
+            onset = (tal.onset or "").removeprefix("+")
+            texts = carry.split(tal.texts[0].decode(), _LONGEST_TEXT)
             pieces[index] = [encode_tal(onset, tal.duration, text) for text in texts]
         if pieces:
             data = data.copy()

@@ -110,10 +110,8 @@ def _spacing(
 
     It is 0 for an event log, whose signal is a checksum or the like.
     """
-    starts, offset = (
-        [found.start for found in clock.breaks],
-        header.fields["record_duration"].offset,
-    )
+    starts = [found.start for found in clock.breaks]
+    offset = header.fields["record_duration"].offset
     expected = "record_duration is 0; expected more, or one sample a record at rising times"
     if not (header.plus and header.annotation_signals):
         raise FaultError(rules.BAD_FIELD, offset, expected)

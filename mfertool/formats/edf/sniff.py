@@ -21,9 +21,10 @@ def _count(field: bytes) -> int | None:
 
 def _sizes_agree(file: SourceFile, head: bytes, signals: int) -> bool:
     """Some recorders put their own version where EDF's belongs."""
-    if (size := _count(head[184:192])) != 256 * (signals + 1):
+    size = 256 * (signals + 1)
+    if _count(head[184:192]) != size:
         return False
     fields = file.peek(256 + 216 * signals, 8 * signals)
     samples = sum(_count(fields[at : at + 8]) or 0 for at in range(0, len(fields), 8))
-    records, rest = divmod(file.size - 256 * (signals + 1), 2 * samples or file.size)
-    return bool(size and records > 0 and not rest) and _count(head[236:244]) in (None, 0, records)
+    records, rest = divmod(file.size - size, 2 * samples or file.size)
+    return records > 0 and not rest and _count(head[236:244]) in (None, 0, records)

@@ -157,10 +157,8 @@ class Parser:
         if not raw:
             return ""
         name = self.definitions.value(Tag.TXC, self.scope.channel)
-        codec, order = (
-            (name and codec_for(name)) or "ascii",
-            self.definitions.order(self.scope.channel),
-        )
+        codec = (name and codec_for(name)) or "ascii"
+        order = self.definitions.order(self.scope.channel)
         text, guess = decode_text(raw, codec, self._encoding, little_endian=order == "little")
         if guess:
             expected = self._encoding or name or "ASCII"

@@ -73,9 +73,8 @@ def _own_files(header: Header) -> set[str]:
     names = {_as_found(header, n) for n in files - {NO_FILE} if not n.lower().endswith(".hea")}
     for extension in annotators_beside(path.parent, path.stem):
         with contextlib.suppress(MfertoolError, FaultError):
-            if (
-                extension.lower() != "atr"
-            ):  # under another extension it may be a recording of its own
+            # Under another extension it may be a recording of its own.
+            if extension.lower() != "atr":
                 deque(read_entries(SourceFile(path.with_suffix(f".{extension}"))), maxlen=0)
             names.add(f"{path.stem}.{extension}")
     return names

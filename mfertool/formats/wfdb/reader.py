@@ -230,10 +230,8 @@ class RecordReader:
         return piece
 
     def _read_annotations(self, header: Header, start: Fraction, end: Fraction | None) -> None:
-        wanted, present = (
-            self._options.annotators,
-            annotators_beside(header.path.parent, header.path.stem),
-        )
+        wanted = self._options.annotators
+        present = annotators_beside(header.path.parent, header.path.stem)
         names = signal_names(self._layout if header.multi_segment else header.signals)
         for annotator in present if wanted is None else wanted:
             name = f"{header.path.stem}.{annotator}"

@@ -136,10 +136,8 @@ class SignalFiles:
     def _most_frames(self, group: _Group) -> int:
         """With those that a skew asks for, and those that fill the last group of bytes."""
         lines = [self._header.signals[number] for number in group.numbers]
-        per_frame, samples = (
-            sum(s.per_frame for s in lines),
-            SIGNAL_FORMATS[lines[0].format].group[0],
-        )
+        per_frame = sum(s.per_frame for s in lines)
+        samples = SIGNAL_FORMATS[lines[0].format].group[0]
         frames = self.frames + max(line.skewed // line.per_frame for line in lines)
         return -(-frames * per_frame // samples) * samples // per_frame
 
