@@ -3,8 +3,8 @@
 import contextlib
 import sys
 
-from mfertool.base.interrupts import Interruption
-from mfertool.base.process import tune_process
+from mfertool.disk.interrupts import Interruption
+from mfertool.disk.process import tune_process
 
 # What a shell reports for a process that SIGINT has ended.
 _INTERRUPTED = 130
@@ -25,7 +25,7 @@ def main() -> None:
         if not interruption.happened:
             raise
         interruption.end()
-        from mfertool.base.scratch import remove_own
+        from mfertool.disk.scratch import remove_own
 
         remove_own()
         with contextlib.suppress(OSError, AttributeError):

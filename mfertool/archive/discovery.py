@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from mfertool.base.errors import MfertoolError, UsageError, system_error
-from mfertool.base.scratch import is_scratch
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
+from mfertool.disk.scratch import is_scratch
 from mfertool.formats.sources import (
     has_namesake,
     identify,

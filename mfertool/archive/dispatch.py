@@ -12,9 +12,9 @@ from mfertool.archive.names import mirrored
 from mfertool.archive.plan import Job, Task
 from mfertool.archive.planner import Planner
 from mfertool.archive.rows import Row
-from mfertool.base.staging import exists_error
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.superseding import SUPERSEDED
+from mfertool.disk.staging import exists_error
 from mfertool.formats.table import target_named
 
 

@@ -19,11 +19,11 @@ from mfertool.archive.planner import SCHEMA, Planner
 from mfertool.archive.preflight import EarlierRuns, check_call
 from mfertool.archive.rows import is_exact
 from mfertool.archive.workers import DaskWorkers, LocalWorkers, run_jobs
-from mfertool.base import scratch as hidden
 from mfertool.base.errors import DISK_FULL, DataError, MfertoolError, UsageError, system_error
-from mfertool.base.staging import UnsyncedFolders
 from mfertool.conversion.identities import IdentityMap, read_key
 from mfertool.conversion.options import Options, Result
+from mfertool.disk import scratch as hidden
+from mfertool.disk.staging import UnsyncedFolders
 from mfertool.formats.table import target_named
 
 

@@ -13,15 +13,15 @@ from mfertool.archive.placing import DAMAGED, damage_to, damage_to_home, displac
 from mfertool.archive.plan import Job
 from mfertool.archive.rows import Row, hashes, holding, restore_file_of, result_of
 from mfertool.base.errors import DataError, MfertoolError, UsageError, naming, system_error
-from mfertool.base.permissions import Privacy
 from mfertool.base.progress import no_progress
-from mfertool.base.staging import Staging
 from mfertool.codec.storage import SourceFile
 from mfertool.conversion.identities import read_key
 from mfertool.conversion.options import Result
 from mfertool.conversion.restoring import Stated
 from mfertool.conversion.stages import Conversion, identity_of
 from mfertool.conversion.superseding import SUPERSEDED
+from mfertool.disk.permissions import Privacy
+from mfertool.disk.staging import Staging
 from mfertool.formats.sources import identify, likeness, open_source
 from mfertool.formats.table import target_named
 from mfertool.proof.digests import Digest, bare, digest, is_intact

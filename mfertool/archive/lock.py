@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mfertool.base.errors import UsageError, system_error
-from mfertool.base.scratch import PREFIX, take_lock
+from mfertool.disk.scratch import PREFIX, take_lock
 
 
 @contextlib.contextmanager

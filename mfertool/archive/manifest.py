@@ -12,8 +12,8 @@ from pathlib import Path
 from mfertool.archive.rows import VERSION, Row, is_sound, upgraded
 from mfertool.base.errors import UsageError, system_error
 from mfertool.base.limits import MAX_HEADER_BYTES
-from mfertool.base.permissions import Privacy
-from mfertool.base.staging import Staging
+from mfertool.disk.permissions import Privacy
+from mfertool.disk.staging import Staging
 from mfertool.proof.digests import Digest, digest
 
 MANIFEST, CHECKSUMS = "manifest.jsonl", "SHA256SUMS"

@@ -12,12 +12,12 @@ from mfertool.archive.manifest import CHECKSUMS, MANIFEST, row_bytes, write_fina
 from mfertool.archive.names import name_key
 from mfertool.archive.plan import Job
 from mfertool.archive.rows import Row, covers, hashes, holding, make_row
-from mfertool.base import scratch as hidden
 from mfertool.base.errors import UsageError
-from mfertool.base.permissions import Privacy
-from mfertool.base.staging import Staging, check_free, exists_error
 from mfertool.conversion.options import Result
 from mfertool.conversion.superseding import SUPERSEDED, home_of, keep, restorable
+from mfertool.disk import scratch as hidden
+from mfertool.disk.permissions import Privacy
+from mfertool.disk.staging import Staging, check_free, exists_error
 from mfertool.proof import RESTORE_SUFFIX
 from mfertool.proof.digests import Digest, digest, is_intact
 

@@ -14,9 +14,9 @@ from mfertool.archive.plan import RunOptions
 from mfertool.archive.preflight import lies_in
 from mfertool.archive.rows import Row, hashes
 from mfertool.base.errors import MfertoolError, UsageError
-from mfertool.base.permissions import Privacy
 from mfertool.conversion.identities import read_key
 from mfertool.conversion.options import Options, Result
+from mfertool.disk.permissions import Privacy
 from mfertool.formats.table import target_named
 from mfertool.proof import RESTORE_SUFFIX
 from mfertool.proof.digests import digest

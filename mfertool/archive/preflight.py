@@ -13,12 +13,12 @@ from mfertool.archive.names import RESERVED
 from mfertool.archive.plan import RunOptions, key_mark
 from mfertool.archive.rows import Row
 from mfertool.base.errors import DataError, UsageError
-from mfertool.base.scratch import is_scratch
 from mfertool.base.text import listed
 from mfertool.conversion.identities import read_key
 from mfertool.conversion.options import Options
 from mfertool.conversion.stages import NAMES_ARE_KEPT
 from mfertool.conversion.superseding import SUPERSEDED
+from mfertool.disk.scratch import is_scratch
 from mfertool.formats.sources import locate
 from mfertool.proof import RESTORE_SUFFIX
 

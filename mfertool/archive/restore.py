@@ -19,7 +19,6 @@ from mfertool.archive.rows import Row, hashes, holding, is_exact, restore_file_o
 from mfertool.archive.workers import LocalWorkers, run_jobs
 from mfertool.base.errors import DataError, MfertoolError, UsageError, system_error
 from mfertool.base.progress import Progress, no_progress
-from mfertool.base.staging import Staging, UnsyncedFolders
 from mfertool.conversion.options import Result
 from mfertool.conversion.restoring import (
     Restoration,
@@ -29,6 +28,7 @@ from mfertool.conversion.restoring import (
     open_restore_file,
     set_times_and_mode,
 )
+from mfertool.disk.staging import Staging, UnsyncedFolders
 from mfertool.proof import RESTORE_SUFFIX
 from mfertool.proof.restore_file import RestoreFile
 

@@ -14,8 +14,8 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from mfertool.base.errors import UsageError
-from mfertool.base.interrupts import STOP_SIGNALS, uninterrupted
-from mfertool.base.process import core_count, tune_process
+from mfertool.disk.interrupts import STOP_SIGNALS, uninterrupted
+from mfertool.disk.process import core_count, tune_process
 
 if TYPE_CHECKING:  # they take longer to import than a resting ECG to convert
     from concurrent import futures

@@ -15,12 +15,12 @@ import click
 
 from mfertool.archive.discovery import expand
 from mfertool.base.errors import MfertoolError, UsageError
-from mfertool.base.permissions import Privacy
-from mfertool.base.staging import Staging, check_free
 from mfertool.base.text import counted
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import STANDARD_STREAM, each_source, readable
 from mfertool.conversion.options import Options
+from mfertool.disk.permissions import Privacy
+from mfertool.disk.staging import Staging, check_free
 from mfertool.formats.sources import identify, named_like_a_recording, open_source
 from mfertool.reports.annotations import csv_header, lines_of
 

@@ -8,9 +8,9 @@ from itertools import chain, islice
 from queue import SimpleQueue
 from typing import TypeVar
 
-from mfertool.base.interrupts import uninterrupted
-from mfertool.base.process import core_count
 from mfertool.base.progress import Progress
+from mfertool.disk.interrupts import uninterrupted
+from mfertool.disk.process import core_count
 
 Chunk = TypeVar("Chunk")
 Outcome = TypeVar("Outcome")

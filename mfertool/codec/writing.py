@@ -9,10 +9,10 @@ from mfertool.base import limits
 from mfertool.base.errors import RefusedError
 from mfertool.base.numbers import HALF, short_text
 from mfertool.base.progress import Progress, no_progress
-from mfertool.base.staging import Staging
 from mfertool.base.text import counted, listed
 from mfertool.codec.fitting import Fitted
 from mfertool.codec.timeline import Gaps
+from mfertool.disk.staging import Staging
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Patient, Recording

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mfertool.base.errors import UsageError, system_error
-from mfertool.base.permissions import Privacy
-from mfertool.base.staging import Staging, check_free
 from mfertool.base.text import csv_cell
+from mfertool.disk.permissions import Privacy
+from mfertool.disk.staging import Staging, check_free
 from mfertool.transforms.pseudonymize import Identity, Key
 
 LEAST_KEY_BYTES, _MOST_KEY_BYTES = 16, 1 << 20

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from mfertool.base.errors import DataError, UsageError
-from mfertool.base.permissions import Privacy
 from mfertool.base.progress import Progress, no_progress
-from mfertool.base.staging import Staging, check_free
 from mfertool.codec.storage import SourceFile
 from mfertool.conversion.options import Result
 from mfertool.conversion.superseding import restorable
+from mfertool.disk.permissions import Privacy
+from mfertool.disk.staging import Staging, check_free
 from mfertool.formats.sources import locate
 from mfertool.proof import RESTORE_SUFFIX
 from mfertool.proof.digests import Digest, bare, is_intact

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from mfertool.base.deferred import Deferred
 from mfertool.base.errors import UsageError, naming
-from mfertool.base.permissions import Privacy
 from mfertool.base.progress import Progress, no_progress
-from mfertool.base.staging import Staging, check_free
 from mfertool.base.text import listed
 from mfertool.codec.reading import ReadOptions
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import NAMES_ARE_KEPT, Conversion
+from mfertool.disk.permissions import Privacy
+from mfertool.disk.staging import Staging, check_free
 from mfertool.formats.interface import Target
 from mfertool.formats.sources import companion_names, identify, named_like_a_recording, open_source
 from mfertool.formats.table import FURTHER_FILES, resolve_destination

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 from mfertool.base.deferred import Deferred
 from mfertool.base.errors import DataError, RefusedError, UsageError
 from mfertool.base.progress import Progress
-from mfertool.base.staging import Staging
 from mfertool.base.text import counted
 from mfertool.codec.fitting import MisfitError
 from mfertool.codec.pipeline import alongside
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.writing import WriteJob, WriteOptions
 from mfertool.conversion.options import Options, Result
+from mfertool.disk.staging import Staging
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS, resolve_destination
 from mfertool.model.leads import BEAT_CLASS

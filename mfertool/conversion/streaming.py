@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, BinaryIO
 from mfertool.base.deferred import Deferred
 from mfertool.base.errors import UsageError, naming
 from mfertool.base.progress import Progress
-from mfertool.base.staging import Staging
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import Conversion
+from mfertool.disk.staging import Staging
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS
 

@@ -5,10 +5,10 @@ import os
 from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
 
-from mfertool.base import scratch as hidden
 from mfertool.base.errors import DataError, system_error
-from mfertool.base.staging import Staging, sync_file, sync_folder
 from mfertool.conversion.stages import Conversion
+from mfertool.disk import scratch as hidden
+from mfertool.disk.staging import Staging, sync_file, sync_folder
 from mfertool.proof.digests import Digest, digest, is_intact
 from mfertool.proof.restore_file import RestoreFile
 

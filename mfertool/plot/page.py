@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mfertool.base.errors import DataError, UsageError
-from mfertool.base.permissions import Privacy
 from mfertool.base.progress import Progress
-from mfertool.base.staging import Staging, check_free
 from mfertool.base.text import counted, listed, printable
+from mfertool.disk.permissions import Privacy
+from mfertool.disk.staging import Staging, check_free
 from mfertool.model.leads import STANDARD_ECG_CLASS, evident_class
 from mfertool.model.recording import Recording
 from mfertool.plot.disclosure import Disclosure

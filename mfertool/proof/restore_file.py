@@ -15,9 +15,9 @@ import numpy as np
 from mfertool.base.errors import DataError, RefusedError
 from mfertool.base.limits import MAX_RECIPE_BYTES
 from mfertool.base.progress import Progress, no_progress
-from mfertool.base.staging import Staging
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
+from mfertool.disk.staging import Staging
 from mfertool.formats.sources import identify, open_source
 from mfertool.model.recording import Recording
 from mfertool.proof.digests import Digest, bare, digest, is_digest, source_digests

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Self
 from xml.etree import ElementTree
 
-from mfertool.base.staging import Staging, check_free
 from mfertool.base.text import printable
+from mfertool.disk.staging import Staging, check_free
 from mfertool.reports.validation import Report
 
 _OPENING = b'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites name="mfertool">\n'

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import mfertool
-from mfertool.base import scratch
+from mfertool.disk import scratch
 from tests.helpers import (
     CORPUS,
     FIXTURES,

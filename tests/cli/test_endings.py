@@ -65,7 +65,7 @@ def test_a_signal_waits_for_an_import_to_end(tmp_path):
         "import signal\nsignal.raise_signal(signal.SIGTERM)\nprint('whole')\n",
     )
     program = (
-        "import mfertool.base.interrupts as i, time; i.Interruption(); import library; "
+        "import mfertool.disk.interrupts as i, time; i.Interruption(); import library; "
         "time.sleep(9)"
     )
     done = subprocess.run(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mfertool.base.errors import DataError, system_error
-from mfertool.base.interrupts import uninterrupted
+from mfertool.disk.interrupts import uninterrupted
 from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.model.samples import Array
 

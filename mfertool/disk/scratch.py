@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-from mfertool.base.interrupts import uninterrupted
+from mfertool.disk.interrupts import uninterrupted
 
 PREFIX = ".mfertool-"
 _OURS = re.compile(r"\.mfertool-([0-9a-f]{12}|work|lock)")

@@ -9,10 +9,10 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, BinaryIO, Self
 
-from mfertool.base import scratch as hidden
 from mfertool.base.errors import UsageError, system_error
-from mfertool.base.interrupts import uninterrupted
-from mfertool.base.permissions import Privacy
+from mfertool.disk import scratch as hidden
+from mfertool.disk.interrupts import uninterrupted
+from mfertool.disk.permissions import Privacy
 
 _SEND_BYTES = 8 << 20
 
