@@ -12,8 +12,8 @@ import pytest
 from mfertool.formats.table import FORMATS, TARGETS
 from tests.helpers import FIXTURES, ROOT
 
-LAYERS = "cli api archive batch conversion proof reports plot interop transforms formats codec"
-LAYERS = [*LAYERS.split(), "model", "disk", "base", "version"]
+LAYERS = "cli api codes archive batch conversion proof reports plot interop transforms formats"
+LAYERS = [*LAYERS.split(), "codec", "model", "disk", "base", "version"]
 PACKAGE = ROOT / "mfertool"
 FOLDERS = {path.parent.name for path in PACKAGE.glob("formats/*/__init__.py")}
 NAMES = {*TARGETS, *(suffix for each in FORMATS for suffix in each.expected)}

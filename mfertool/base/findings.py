@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Literal, NamedTuple
 
 from mfertool.base.limits import MAX_FINDINGS_PER_RULE
+from mfertool.base.messages import Kind, Message, anonymized, texts
 
 Severity = Literal["error", "warning", "note"]
 
@@ -111,18 +112,30 @@ class Findings:
             self.counts[rule.code] += count - listed
             self._cases[rule] += count - listed
 
-    def warnings(self, *, quoting: bool = True) -> list[str]:
-        """One line for each rule that matters to a reader; without `quoting`, free of file text."""
+    def messages(self) -> list[Message]:
+        """One warning for each rule that matters to a reader."""
         first: dict[Rule, Finding] = {}
         for finding in self.items:
             if finding.rule.effect is not Effect.SILENT:
                 first.setdefault(finding.rule, finding)
-        lines = []
-        for rule, finding in first.items():
-            others = self._cases[rule] - 1
-            text = finding if quoting else rule.summary
-            lines.append(f"{text}{f' (and {others} more)' if others else ''} [{rule.code}]")
-        return lines
+        return [_as_warning(finding, self._cases[rule] - 1) for rule, finding in first.items()]
+
+    def warnings(self, *, quoting: bool = True) -> list[str]:
+        """The text of `messages`; without `quoting`, free of file text."""
+        return texts(self.messages() if quoting else anonymized(self.messages()))
+
+
+def _as_warning(finding: Finding, others: int) -> Message:
+    """A finding may quote its file, so its rule's summary stands in for it where that matters."""
+    kind = Kind(
+        finding.code,
+        "warning",
+        "{finding}{more} [{code}]",
+        identifying=("finding",),
+        anonymous="{summary}{more} [{code}]",
+    )
+    more = f" (and {others} more)" if others else ""
+    return kind(finding=str(finding), summary=finding.rule.summary, more=more, code=finding.code)
 
 
 class FaultError(Exception):
@@ -150,7 +163,7 @@ NOT_A_RECORDING = Rule(
     "error",
     Effect.BLOCKS,
     "mfertool",
-    "The file is not MFER, a WFDB header, EDF, BDF, a DICOM waveform or a table of samples",
+    "The file is in none of the formats that mfertool reads",
     final=True,
 )
 UNREADABLE = Rule("unreadable", "error", Effect.BLOCKS, "mfertool", "The file cannot be read")

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from mfertool.base.errors import UsageError
 
@@ -110,12 +110,22 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     return ", ".join(distinct[:most]) + rest
 
 
-def suggestion(given: str, names: Collection[str]) -> str:
-    """What a mistyped name may have meant, or else all the choices."""
+def series(names: Sequence[str], conjunction: str = "and") -> str:
+    """A, B and C."""
+    return f" {conjunction} ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def nearest(given: str, names: Collection[str]) -> list[str]:
+    """What a mistyped name may have meant."""
     import difflib
 
     within = [name for name in names if given.lower() in name.split("-")]
-    near = within or difflib.get_close_matches(given.lower(), names, 2)
+    return within or difflib.get_close_matches(given.lower(), names, 2)
+
+
+def suggestion(given: str, names: Collection[str]) -> str:
+    """The nearest names, or else all the choices."""
+    near = nearest(given, names)
     return f"Did you mean {' or '.join(near)}?" if near else f"Choose from {', '.join(names)}."
 
 

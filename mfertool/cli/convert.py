@@ -11,12 +11,13 @@ import click
 
 from mfertool.base.deferred import Deferred
 from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.base.text import series
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import STANDARD_STREAM, readable
 from mfertool.cli.results import json_on_failure, show_result
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.single import convert_file
-from mfertool.formats.table import TARGETS
+from mfertool.formats.table import TARGETS, WRITTEN_NAMES
 
 if TYPE_CHECKING:
     from mfertool.archive import discovery, plan
@@ -32,7 +33,7 @@ else:
 @click.command(
     "convert",
     cls=parameters.GroupedCommand,
-    short_help="Convert between MFER, WFDB, EDF, DICOM and CSV.",
+    short_help=f"Convert between {series(WRITTEN_NAMES)}.",
     epilog=parameters.examples(
         "convert ecg.mwf ecg.edf --verify",
         "convert ecg.mwf out/ecg --to wfdb-212",
@@ -115,7 +116,7 @@ def _convert_one(source: str, dest: str, options: Options, *, quiet: bool) -> Re
         if dest != STANDARD_STREAM:
             return replace(convert_file(path, Path(dest), options, progress), source=source)
         if sys.stdout.isatty() and not (
-            options.to and TARGETS[options.to].format.streams == "flowing"
+            options.to and TARGETS[options.to].writing.streams == "flowing"
         ):
             raise UsageError("binary data would go to the terminal. Redirect it, or name a file.")
         shown = terminal.ProgressBar(quiet=True) if sys.stdout.isatty() else progress

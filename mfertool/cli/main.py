@@ -9,9 +9,10 @@ from typing import Any, NoReturn
 import click
 
 from mfertool.base.errors import MfertoolError, system_error
-from mfertool.base.text import suggestion
+from mfertool.base.text import series, suggestion
 from mfertool.cli import terminal
 from mfertool.cli.parameters import examples
+from mfertool.formats.table import READ_ONLY_NAMES, WRITTEN_NAMES
 from mfertool.version import __version__
 
 COMMANDS = (
@@ -90,9 +91,16 @@ def _end(message: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
+def _purpose() -> str:
+    names = series(WRITTEN_NAMES).replace("MFER", "MFER (ISO 22077)")
+    others = f" {series(READ_ONLY_NAMES)} can be read too." if READ_ONLY_NAMES else ""
+    return f"Read, check and convert {names} recordings.{others}"
+
+
 @click.group(
     "mfertool",
     cls=_Commands,
+    help=_purpose(),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=examples(
         "inspect ecg.mwf",
@@ -105,7 +113,7 @@ def _end(message: str, code: int) -> NoReturn:
 )
 @click.version_option(__version__, prog_name="mfertool", message="%(prog)s %(version)s")
 def cli() -> None:
-    """Read, check and convert MFER (ISO 22077), WFDB, EDF, DICOM and CSV recordings."""
+    pass
 
 
 def _stand_in(descriptor: int, flags: int, mode: str) -> Any:

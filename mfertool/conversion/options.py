@@ -1,14 +1,16 @@
 """What a conversion is asked to do, and what it reports."""
 
 import contextlib
+import copy
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, dataclass, field, fields
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import MISSING, InitVar, dataclass, field, fields, replace
 from fractions import Fraction
-from typing import Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from mfertool.base.errors import MfertoolError, RefusedError, UsageError
 from mfertool.base.limits import MAX_RATE, MIN_RATE, RATE_LIMITS
+from mfertool.base.messages import UNCODED_NOTE, UNCODED_WARNING, Message, texts
 from mfertool.base.numbers import exact, parse_decimal
 from mfertool.base.text import check_encoding
 from mfertool.codec.reading import ReadOptions
@@ -49,6 +51,7 @@ class Options:
     unit: str | None = None
     pseudonyms: str | os.PathLike[str] | None = None
     map: str | os.PathLike[str] | None = None
+    ignore: Collection[str] = ()
 
     def __post_init__(self) -> None:
         choices = {
@@ -64,6 +67,8 @@ class Options:
             check_encoding(self.encoding)
         if isinstance(self.annotations, str | os.PathLike):
             object.__setattr__(self, "annotations", (self.annotations,))
+        if isinstance(self.ignore, str):
+            object.__setattr__(self, "ignore", (self.ignore,))
         if self.rate is not None:
             parse_rate(self.rate)
         if self.map and not self.pseudonyms:
@@ -83,7 +88,7 @@ class Options:
         return self.lossy or self.hides_patient or self.selects
 
     def check_target(self, target: Target) -> None:
-        if self.reversible and not target.format.reversible:
+        if self.reversible and not target.writing.reversible:
             raise UsageError(
                 f"--reversible needs an output that can be read back, and {target.name.upper()} "
                 "is none."
@@ -115,7 +120,7 @@ def _plain(value: object) -> object:
 _USUAL = {
     f.name: ({},) if f.default is MISSING else ((), []) if f.default == () else (f.default,)
     for f in fields(Options)
-    if f.name not in ("force", "dry_run", "map")
+    if f.name not in ("force", "dry_run", "map", "ignore")
 }
 
 
@@ -161,12 +166,14 @@ class OptionKeywords(TypedDict, total=False):
     unit: str | None
     pseudonyms: str | os.PathLike[str] | None
     map: str | os.PathLike[str] | None
+    ignore: Collection[str]
 
 
 @dataclass
 class Result:
-    """How one source fared. `notes` holds all that there is to say, the `warnings` included.
+    """How one source fared. `messages` holds all that there is to say; add to it with `say`.
 
+    `notes` is the text of each message, and `warnings` that of each warning.
     `left_out` names in a few words what the target had no room for. `verified_by` says which
     reader saw what. `stored` is set where a --whole run kept the file as it is.
     """
@@ -184,15 +191,57 @@ class Result:
     left_out: list[str] = field(default_factory=list)
     verified_by: dict[str, list[str]] = field(default_factory=dict)
     stored: bool = False
+    if TYPE_CHECKING:
+        messages: list[Message] = field(default_factory=list)
+    else:  # an argument and an attribute but no field, so that `asdict` gives plain data
+        messages: InitVar[Sequence[Message]] = ()
+
+    def __post_init__(self, messages: Sequence[Message] = ()) -> None:  # noqa: RUF033
+        self.messages = list(messages)
+        if self.notes or self.warnings:
+            self.messages = self._coded_notes()
+        else:
+            self.notes, self.warnings = texts(messages), texts(filter(_is_warning, messages))
+
+    def _coded_notes(self) -> list[Message]:
+        """A message for each note, though some came as bare text."""
+        known = {message.text: message for message in self.messages}
+        return [
+            known.get(text)
+            or (UNCODED_WARNING if text in self.warnings else UNCODED_NOTE)(text=text)
+            for text in self.notes
+        ]
 
     @classmethod
     def of_error(cls, source: object, error: MfertoolError) -> "Result":
         status: Status = "refused" if isinstance(error, RefusedError) else "failed"
         return cls(str(source), status, error=str(error), cause=error.cause)
 
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Result":
+        """Undo `as_json`. Other keys are passed over, and those of later releases may be absent."""
+        known = {f.name: copy.copy(stored[f.name]) for f in fields(cls) if f.name in stored}
+        return cls(**known, messages=[*map(Message.from_json, stored.get("messages", ()))])
+
+    def say(self, *messages: Message) -> None:
+        self.messages = [*self.messages, *messages]
+        self.notes += texts(messages)
+        self.warnings += texts(filter(_is_warning, messages))
+
     def warn(self, text: str) -> None:
-        self.warnings.append(text)
-        self.notes.append(text)
+        self.say(UNCODED_WARNING(text=text))
+
+    def with_messages(self, messages: Iterable[Message]) -> "Result":
+        return replace(self, notes=[], warnings=[], messages=list(messages))
+
+    def ignoring(self, codes: Collection[str]) -> "Result":
+        """A copy less the messages with these codes. Nothing else in it changes."""
+        return self.with_messages(m for m in self._coded_notes() if m.code not in codes)
 
     def as_json(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self)}
+        messages = [message.as_json() for message in self._coded_notes()]
+        return {f.name: getattr(self, f.name) for f in fields(self)} | {"messages": messages}
+
+
+def _is_warning(message: Message) -> bool:
+    return message.severity == "warning"

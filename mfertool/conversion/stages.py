@@ -100,10 +100,10 @@ class Conversion:
         result.outputs = [str(self.path.with_name(name)) for name in names]
 
     def _files(self) -> list[tuple[Recording, str]]:
-        recording, written = self._transformed(), self.target.format
+        recording, written = self._transformed(), self.target.writing
         if not (recording.blocks or (written.events_alone and recording.annotation_table)):
             others = [
-                name for name, t in TARGETS.items() if t.format.events_alone and "-" not in name
+                name for name, t in TARGETS.items() if t.writing.events_alone and "-" not in name
             ]
             advice = (
                 f"--to {' or '.join(others)} takes its annotations"
@@ -113,7 +113,7 @@ class Conversion:
             raise DataError(f"there is no waveform to convert. {advice}.", "no waveform")
         wish = self._options.parts or ("keep" if written.parts == "by default" else "split")
         if wish == "keep" and written.parts != "never":
-            fits = written.codec.fits_in_one
+            fits = written.writer.fits_in_one
             if fits is None or fits(recording):
                 return [(recording, self.path.name)]
         if not (names := part_names(self.path, recording)):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from mfertool.base.errors import DataError, MfertoolError, UsageError
 from mfertool.base.findings import NOT_A_RECORDING, PAST_LIMIT, Finding, Findings
 from mfertool.base.limits import MAX_CHANNELS, fill_excess
+from mfertool.base.text import series
 from mfertool.codec.annotators import annotators_beside
 from mfertool.codec.reading import DumpRow, ReadOptions
 from mfertool.codec.storage import SourceFile
@@ -43,7 +44,7 @@ def locate(path: Path) -> Path:
     """The file that `path` names: itself, or the record of that name, with its extension."""
     if not os.path.isfile(path) and path.name:
         for each in FORMATS:
-            for suffix in (each.implied_suffix, each.implied_suffix.upper()):
+            for suffix in (each.files.implied_suffix, each.files.implied_suffix.upper()):
                 if suffix and os.path.isfile(named := f"{path}{suffix}"):
                     return Path(named)
     if not os.path.exists(path):
@@ -71,11 +72,9 @@ def likeness(path: Path) -> str | None:
 
 
 def _not_a_recording(path: Path, findings: Findings) -> None:
-    what = (
-        "empty"
-        if not path.stat().st_size
-        else "not MFER, EDF, BDF, a WFDB header, a DICOM waveform or a CSV table of numbers"
-    )
+    kinds = [kind for each in FORMATS for kind in each.called or (each.name,)]
+    kinds.sort(key=lambda kind: kind.startswith(("a ", "an ")))  # bare names read better first
+    what = f"not {series(kinds, 'or')}" if path.stat().st_size else "empty"
     header = path.with_suffix(".hea")
     advice = f"Name its header, {header.name}" if header != path and header.is_file() else None
     advice = advice or likeness(path) or "Check that it is the right one"
@@ -96,7 +95,7 @@ def scan(
     if recording is not None and (excess := _excess(recording)):
         findings.add(PAST_LIMIT, 0, excess)
         return None, findings
-    if recording is not None and source.format.takes_annotators:
+    if recording is not None and source.format.files.takes_annotators:
         recording = _with_annotators(recording, source.path, options, findings)
     return recording, findings
 
@@ -108,7 +107,7 @@ def _annotators(
         file = path.with_name(f"{path.name}.{annotator}")
         if (options.annotators is None or annotator in options.annotators) and file.is_file():
             readers = (
-                each.codec.read_annotations for each in FORMATS if each.reads_along(file.name)
+                each.codec.read_annotations for each in FORMATS if each.files.reads_along(file.name)
             )
             yield from filter(
                 None, (read(file, recording, options, findings) for read in readers if read)
@@ -169,11 +168,12 @@ def dump_source(
 def member_names(folder: Path, name: str, options: ReadOptions) -> set[str]:
     """The files beside this one that are part of its recording, going by its extension."""
     for each in FORMATS:
-        if each.has_members and name.lower().endswith(each.expected):
-            with contextlib.suppress(MfertoolError):
-                return each.codec.members(folder / name, options)
-        if each.takes_annotators and name.lower().endswith(each.expected):
-            with contextlib.suppress(MfertoolError):
+        if not name.lower().endswith(each.expected):
+            continue
+        with contextlib.suppress(MfertoolError):
+            if each.files.members:
+                return each.files.members(folder / name, options)
+            if each.files.takes_annotators:
                 every = options._replace(annotators=None)
                 found = _annotators(Recording(()), folder / name, every, Findings())
                 return {file.name for one in found for file in one.files}
@@ -182,6 +182,6 @@ def member_names(folder: Path, name: str, options: ReadOptions) -> set[str]:
 
 def companion_names(written: Format, path: Path, options: ReadOptions) -> set[str]:
     """The files that would be read along with an output of this name, whoever wrote them."""
-    if written.takes_annotators:
+    if written.files.takes_annotators:
         return member_names(path.parent, path.name, options)
-    return written.codec.companions(path, options)
+    return written.files.companions(path, options) if written.files.companions else set()

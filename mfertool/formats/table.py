@@ -14,12 +14,19 @@ FORMATS: tuple[Format, ...] = (
     dicom.FORMAT,
     csv.FORMAT,
 )
+_WRITTEN = [(each, each.writing) for each in FORMATS if each.writing]
 TARGETS = {
-    name: Target(name, each, output) for each in FORMATS for name, output in each.outputs.items()
+    name: Target(name, each, writing, output)
+    for each, writing in _WRITTEN
+    for name, output in writing.outputs.items()
 }
+EXTENSIONS = {suffix: to for _, writing in _WRITTEN for suffix, to in writing.extensions.items()}
 # A pattern of what is appended to a stem, after an underscore, for a result's further files.
-FURTHER_FILES = "|".join(filter(None, (r"beat|part\d+", *(each.further_files for each in FORMATS))))
-EXTENSIONS = {suffix: name for each in FORMATS for suffix, name in each.extensions.items()}
+FURTHER_FILES = "|".join(
+    [r"beat|part\d+", *(each.files.further_stems for each in FORMATS if each.files.further_stems)]
+)
+WRITTEN_NAMES = [each.name for each, _ in _WRITTEN]
+READ_ONLY_NAMES = [each.name for each in FORMATS if not each.writing]
 
 
 def target_named(name: str) -> Target:
@@ -31,12 +38,12 @@ def target_named(name: str) -> Target:
 def resolve_destination(dest: Path, to: str | None) -> tuple[Target, Path]:
     """The format, and the path of the file that names the recording."""
     if (to := to or EXTENSIONS.get(dest.suffix.lower())) is None:
-        rules = "".join(f" {each.names.wording}." for each in FORMATS if each.names)
+        rules = "".join(f" {writing.names.wording}." for _, writing in _WRITTEN if writing.names)
         known = ", ".join(filter(None, EXTENSIONS))
         message = f"the extension names no format. Use one of {known}, or give --to.{rules}"
         raise UsageError(message, path=dest)
     target = target_named(to)
-    suffix, rule = target.format.implied_suffix, target.format.names
+    suffix, rule = target.format.files.implied_suffix, target.writing.names
     if suffix:
         dest = dest.with_name((dest.stem if dest.suffix.lower() == suffix else dest.name) + suffix)
     if rule and not rule.allows(dest.stem):

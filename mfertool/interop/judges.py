@@ -21,6 +21,7 @@ JUDGES: dict[str | None, Judge] = {
 
 def ask_judge(judged: Format, path: Path, recording: Recording, findings: Findings) -> None:
     """Add a finding if the format's outside reader cannot open the file."""
+    judge = judged.writing.judge if judged.writing else None
     claims = judged.codec.claims(path, recording, findings) if judged.codec.claims else None
-    if claims and (problem := JUDGES[judged.judge].objection(path, claims)):
-        findings.add(claims.rule, 0, f"{judged.judge} {problem}")
+    if claims and (problem := JUDGES[judge].objection(path, claims)):
+        findings.add(claims.rule, 0, f"{judge} {problem}")

@@ -46,7 +46,7 @@ def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> di
     expected = recording.changed(
         **{"annotations": recording.annotation_table + added} | job.changes
     )
-    path, judge = job.staging.path(name), JUDGES.get(target.format.judge)
+    path, judge = job.staging.path(name), JUDGES.get(target.writing.judge)
     judging = judge is not None and not job.unreadable_because
     seen: dict[str, list[str]] = {}
     if not (judge and judge.suffices):

@@ -69,5 +69,5 @@ def _count_filler(
 
 
 def _holds(target: Target, recording: Recording, pairs: list[tuple[Channel, Survey]]) -> bool:
-    holds = target.format.codec.holds
+    holds = target.writing.writer.holds
     return holds is None or holds(recording, pairs, target.output)

@@ -10,6 +10,7 @@ import soundfile
 import mfertool
 from mfertool.reports.validation import all_rules
 from tests.formats.dicom.objects import dicom, group, lead
+from tests.formats.samples import BROKEN
 from tests.helpers import (
     MICROVOLTS,
     PREAMBLE,
@@ -181,12 +182,18 @@ def test_a_record_raises_its_rule(code, tmp_path):
     assert code in codes(save(tmp_path, "r.hea", header))
 
 
+@pytest.mark.parametrize("code", BROKEN)
+def test_a_file_of_a_format_that_is_only_read_raises_its_rule(code, tmp_path):
+    assert code in codes(save(tmp_path, "file", BROKEN[code]))
+
+
 def test_a_folder_is_unreadable_as_a_recording(tmp_path):
     assert codes(tmp_path) == {"unreadable"}
 
 
 def test_no_rule_is_without_a_file():
-    assert {rule.code for rule in all_rules()} == {*MFER, *EDF, *WFDB, *OTHERS, "unreadable"}
+    raised = {*MFER, *EDF, *WFDB, *OTHERS, *BROKEN, "unreadable"}
+    assert {rule.code for rule in all_rules()} == raised
 
 
 def test_the_sound_files_that_these_are_made_from_raise_nothing(tmp_path):

@@ -2,12 +2,13 @@
 
 import re
 
-from mfertool.base import limits
+from mfertool.base import findings, limits
+from mfertool.base.findings import rules_in
 from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.tags import DATA_TYPES, RATE_UNITS, TAGS, tag_name
+from mfertool.formats.table import FORMATS
 from mfertool.model import leads
 from mfertool.model.units import BASE_UNITS
-from mfertool.reports.validation import all_rules
 from tests.helpers import ROOT
 
 PART = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -19,19 +20,24 @@ def table(headings, rows):
     return "".join(f"| {' | '.join(map(str, cells))} |\n" for cells in lines)
 
 
-def rules(family):
-    def family_of(rule):
-        return next(
-            (f for f in ("mfer", "wfdb", "edf", "dicom", "csv") if rule.code.startswith(f"{f}-")),
-            "any",
-        )
+def rules():
+    def section(title, listed):
+        rows = [
+            (f"`{rule.code}`", rule.severity, READING[rule.effect.value], rule.clause, rule.summary)
+            for rule in listed
+        ]
+        return f"## {title}\n\n" + table(("Code", "Severity", "Reading", "Clause", "Meaning"), rows)
 
-    rows = [
-        (f"`{rule.code}`", rule.severity, READING[rule.effect.value], rule.clause, rule.summary)
-        for rule in all_rules()
-        if family_of(rule) == family
-    ]
-    return table(("Code", "Severity", "Reading", "Clause", "Meaning"), rows)
+    groups = {"Any file": rules_in(findings)} | {each.name: each.codec.rules for each in FORMATS}
+    return "\n".join(section(title, listed) for title, listed in groups.items())
+
+
+def formats():
+    def row(each):
+        targets = ", ".join(f"`{name}`" for name in each.writing.outputs) if each.writing else ""
+        return each.name, targets or "only read"
+
+    return table(("Format", "Written with `--to`"), map(row, FORMATS))
 
 
 def tags():
@@ -93,7 +99,7 @@ def listing_limits():
 
 
 def regenerated(text):
-    makers = {f.__name__: f for f in (rules, tags, code_tables, unconfirmed)}
+    makers = {f.__name__: f for f in (rules, formats, tags, code_tables, unconfirmed)}
     makers |= {"limits": limit_table, "listing_limits": listing_limits}
 
     def part(match):

@@ -3,38 +3,50 @@
 Others use `FORMAT` alone.
 """
 
-from typing import TYPE_CHECKING
-
-from mfertool.base.deferred import Deferred
 from mfertool.base.findings import rules_in
-from mfertool.formats.interface import Codec, Format, Output
+from mfertool.codec.reading import ReadOptions
+from mfertool.codec.storage import SourceFile
+from mfertool.formats.interface import Codec, Format, Output, Writer, Writing
 
-if TYPE_CHECKING:
+
+def _recognize(file: SourceFile, head: bytes) -> str | None:
     from mfertool.formats.csv import layout
-else:
-    layout = Deferred("formats.csv.layout")
+
+    return layout.recognize(file, head)
+
+
+def _evident(file: SourceFile, options: ReadOptions) -> bool:
+    from mfertool.formats.csv import layout
+
+    return layout.evident(file, options)
 
 
 def _load() -> Codec:
-    from mfertool.formats.csv import labels, reader, rules, writer
+    from mfertool.formats.csv import labels, reader, rules
 
     return Codec(
-        read=reader.read,
-        dump=reader.dump,
-        write=writer.write,
-        rules=rules_in(rules),
-        read_annotations=labels.read_annotations,
+        reader.read, reader.dump, rules_in(rules), read_annotations=labels.read_annotations
     )
 
 
+def _load_writer() -> Writer:
+    from mfertool.formats.csv import writer
+
+    return Writer(writer.write)
+
+
 FORMAT = Format(
-    outputs={"csv": Output("csv", ".csv")},
-    extensions={".csv": "csv"},
-    expected=(),
-    recognize=lambda file, head: layout.recognize(file, head),
+    name="CSV",
+    called=("a CSV table of numbers",),
+    recognize=_recognize,
     load=_load,
-    evident=lambda file, options: layout.evident(file, options),
-    streams="flowing",
-    judge="csv",
-    reversible=False,
+    evident=_evident,
+    writing=Writing(
+        outputs={"csv": Output("csv", ".csv")},
+        extensions={".csv": "csv"},
+        load=_load_writer,
+        streams="flowing",
+        judge="csv",
+        reversible=False,
+    ),
 )

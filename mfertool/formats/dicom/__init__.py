@@ -3,41 +3,42 @@
 Others use `FORMAT` alone.
 """
 
-from typing import TYPE_CHECKING
-
-from mfertool.base.deferred import Deferred
 from mfertool.base.findings import rules_in
-from mfertool.formats.interface import Codec, Format, Output
+from mfertool.codec.storage import SourceFile
+from mfertool.formats.interface import Codec, Format, Output, Writer, Writing
 
-if TYPE_CHECKING:
+
+def _recognize(file: SourceFile, head: bytes) -> str | None:
     from mfertool.formats.dicom import elements
-else:
-    elements = Deferred("formats.dicom.elements")
+
+    return elements.recognize(file, head)
 
 
 def _load() -> Codec:
-    from mfertool.formats.dicom import classes, dump, reader, rules, writer
+    from mfertool.formats.dicom import dump, reader, rules
 
-    return Codec(
-        read=reader.read,
-        dump=dump.dump,
-        write=writer.write,
-        rules=rules_in(rules),
-        holds=classes.holds,
-        regions=reader.regions,
-        fits_in_one=classes.fits_in_one,
-    )
+    return Codec(reader.read, dump.dump, rules_in(rules), regions=reader.regions)
+
+
+def _load_writer() -> Writer:
+    from mfertool.formats.dicom import classes, writer
+
+    return Writer(writer.write, holds=classes.holds, fits_in_one=classes.fits_in_one)
 
 
 FORMAT = Format(
-    outputs={"dicom": Output("dicom", ".dcm")},
-    extensions={".dcm": "dicom"},
-    expected=(),
-    recognize=lambda file, head: elements.recognize(file, head),
+    name="DICOM",
+    called=("a DICOM waveform",),
+    recognize=_recognize,
     load=_load,
     has_signature=True,
-    streams="finished",
-    judge="pydicom",
-    parts="by default",
     dump_name_width=44,
+    writing=Writing(
+        outputs={"dicom": Output("dicom", ".dcm")},
+        extensions={".dcm": "dicom"},
+        load=_load_writer,
+        streams="finished",
+        judge="pydicom",
+        parts="by default",
+    ),
 )

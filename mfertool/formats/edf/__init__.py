@@ -5,33 +5,42 @@ Others use `FORMAT` alone.
 
 from mfertool.base.findings import rules_in
 from mfertool.formats.edf import sniff
-from mfertool.formats.interface import Codec, Format, Output
+from mfertool.formats.interface import Codec, Files, Format, Output, Writer, Writing
 
 
 def _load() -> Codec:
-    from mfertool.formats.edf import calibration, dump, reader, regions, rules, writer
+    from mfertool.formats.edf import dump, reader, regions, rules
 
     return Codec(
         read=reader.read,
         dump=dump.dump,
-        write=writer.write,
         rules=rules_in(rules),
         check_samples=reader.check_samples,
-        holds=calibration.holds,
         regions=regions.regions,
         claims=reader.claims,
     )
 
 
+def _load_writer() -> Writer:
+    from mfertool.formats.edf import calibration, writer
+
+    return Writer(writer.write, holds=calibration.holds)
+
+
 FORMAT = Format(
-    outputs={"edf": Output("edf", ".edf"), "bdf": Output("bdf", ".bdf")},
-    extensions={".edf": "edf", ".bdf": "bdf"},
+    name="EDF",
+    called=("EDF", "BDF"),
     expected=sniff.SUFFIXES,
     recognize=sniff.recognize,
     load=_load,
     has_signature=True,
-    streams="finished",
-    judge="pyedflib",
-    events_alone=True,
-    takes_annotators=True,
+    files=Files(takes_annotators=True),
+    writing=Writing(
+        outputs={"edf": Output("edf", ".edf"), "bdf": Output("bdf", ".bdf")},
+        extensions={".edf": "edf", ".bdf": "bdf"},
+        load=_load_writer,
+        streams="finished",
+        judge="pyedflib",
+        events_alone=True,
+    ),
 )

@@ -4,31 +4,40 @@ Others use `FORMAT` alone.
 """
 
 from mfertool.base.findings import rules_in
-from mfertool.formats.interface import Codec, Format, Output
+from mfertool.formats.interface import Codec, Format, Output, Writer, Writing
 from mfertool.formats.mfer import rules, sniff
 
 
 def _load() -> Codec:
-    from mfertool.formats.mfer import conformance, dump, reader, regions, writer
+    from mfertool.formats.mfer import conformance, dump, reader, regions
 
     return Codec(
         read=reader.read,
         dump=dump.dump,
-        write=writer.write,
         rules=rules_in(rules),
         regions=regions.regions,
         conformance=conformance.conformance_statement,
     )
 
 
+def _load_writer() -> Writer:
+    from mfertool.formats.mfer import writer
+
+    return Writer(writer.write)
+
+
 FORMAT = Format(
-    outputs={"mfer": Output("mfer", ".mwf")},
-    extensions={".mwf": "mfer", ".mfer": "mfer"},
+    name="MFER",
     expected=sniff.SUFFIXES,
     recognize=sniff.recognize,
     load=_load,
     resembles=sniff.resembles,
-    streams="finished",
-    parts="on request",
     dump_name_width=12,
+    writing=Writing(
+        outputs={"mfer": Output("mfer", ".mwf")},
+        extensions={".mwf": "mfer", ".mfer": "mfer"},
+        load=_load_writer,
+        streams="finished",
+        parts="on request",
+    ),
 )

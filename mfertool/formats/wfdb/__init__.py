@@ -4,11 +4,13 @@ Others use `FORMAT`, and `in_memory` for the wfdb package's own objects.
 """
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from mfertool.base.findings import rules_in
 from mfertool.codec.annotators import may_be_annotations
-from mfertool.formats.interface import Codec, Format, NameRule, Output
+from mfertool.codec.reading import ReadOptions
+from mfertool.formats.interface import Codec, Files, Format, NameRule, Output, Writer, Writing
 from mfertool.formats.wfdb import lines
 from mfertool.model.recording import Recording
 
@@ -16,21 +18,35 @@ _NUMBERS = (8, 16, 24, 32, 61, 80, 160, 212, 310, 311, 508, 516, 524)
 
 
 def _load() -> Codec:
-    from mfertool.formats.wfdb import dump, files, reader, regions, rules, writer
+    from mfertool.formats.wfdb import dump, reader, regions, rules
 
     return Codec(
         read=reader.read,
         dump=dump.dump,
-        write=writer.write,
         rules=rules_in(rules),
         check_samples=reader.check_samples,
-        holds=writer.holds,
-        members=files.member_names,
-        companions=files.companion_names,
         regions=regions.regions,
         claims=reader.claims,
         read_annotations=reader.read_lone_annotations,
     )
+
+
+def _load_writer() -> Writer:
+    from mfertool.formats.wfdb import writer
+
+    return Writer(writer.write, holds=writer.holds)
+
+
+def _members(path: Path, options: ReadOptions) -> set[str]:
+    from mfertool.formats.wfdb import files
+
+    return files.member_names(path, options)
+
+
+def _companions(path: Path, options: ReadOptions) -> set[str]:
+    from mfertool.formats.wfdb import files
+
+    return files.companion_names(path, options)
 
 
 class InMemory(NamedTuple):
@@ -46,26 +62,34 @@ def in_memory() -> InMemory:
 
 
 FORMAT = Format(
-    outputs={
-        "wfdb": Output("wfdb", ".hea", (16, 24, 32)),
-        **{f"wfdb-{number}": Output("wfdb", ".hea", (number,)) for number in _NUMBERS},
-        "wfdb-flac": Output("wfdb", ".hea", (516, 524)),
-    },
-    extensions={".hea": "wfdb", "": "wfdb"},
+    name="WFDB",
+    called=("a WFDB header",),
     expected=(".hea",),
     recognize=lines.recognize,
     load=_load,
     resembles=lines.resembles,
-    has_members=True,
-    implied_suffix=".hea",
-    names=NameRule(
-        "A-Za-z0-9_-",
-        lines.LONGEST_NAME,
-        "A WFDB record name takes 1 to 50 ASCII letters, digits, _ and -",
+    files=Files(
+        members=_members,
+        companions=_companions,
+        reads_along=may_be_annotations,
+        implied_suffix=".hea",
+        further_stems=r"layout|(seg|sig)\d+",
+        further_suffixes=(".dat", ".atr"),
     ),
-    further_files=r"layout|(seg|sig)\d+",
-    further_suffixes=(".dat", ".atr"),
-    reads_along=may_be_annotations,
-    judge="wfdb",
-    events_alone=True,
+    writing=Writing(
+        outputs={
+            "wfdb": Output("wfdb", ".hea", (16, 24, 32)),
+            **{f"wfdb-{number}": Output("wfdb", ".hea", (number,)) for number in _NUMBERS},
+            "wfdb-flac": Output("wfdb", ".hea", (516, 524)),
+        },
+        extensions={".hea": "wfdb", "": "wfdb"},
+        load=_load_writer,
+        names=NameRule(
+            "A-Za-z0-9_-",
+            lines.LONGEST_NAME,
+            "A WFDB record name takes 1 to 50 ASCII letters, digits, _ and -",
+        ),
+        judge="wfdb",
+        events_alone=True,
+    ),
 )
