@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mfertool.archive.audit import Verdict
     from mfertool.base.errors import DataError, MfertoolError, RefusedError, UsageError
     from mfertool.base.findings import Finding
+    from mfertool.base.messages import Message
     from mfertool.conversion.options import Result
     from mfertool.interop.exchange import from_wfdb, to_wfdb
     from mfertool.model.annotation import Annotation
@@ -38,10 +39,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Annotation", "Channel", "Comparison", "DataError", "Difference", "Finding", "LeadCheck",
-    "MfertoolError", "Patient", "Recording", "RefusedError", "Report", "Result", "Segment",
-    "Track", "UsageError", "Verdict", "__version__", "anonymize", "check_leads", "compare",
-    "convert", "convert_folder", "derive_leads", "from_wfdb", "open", "restore", "save_plot",
-    "select", "to_wfdb", "validate", "verify", "write",
+    "Message", "MfertoolError", "Patient", "Recording", "RefusedError", "Report", "Result",
+    "Segment", "Track", "UsageError", "Verdict", "__version__", "anonymize", "check_leads",
+    "compare", "convert", "convert_folder", "derive_leads", "from_wfdb", "open", "restore",
+    "save_plot", "select", "to_wfdb", "validate", "verify", "write",
 ]  # fmt: skip
 
 _HOMES = {
@@ -51,6 +52,7 @@ _HOMES = {
     "proof.comparison": "Comparison Difference",
     "base.errors": "DataError MfertoolError RefusedError UsageError",
     "base.findings": "Finding",
+    "base.messages": "Message",
     "model.annotation": "Annotation",
     "model.recording": "Patient Recording Segment",
     "model.track": "Track",

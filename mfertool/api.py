@@ -10,8 +10,10 @@ from mfertool.archive.audit import Verdict, audit
 from mfertool.archive.folder import FolderRun
 from mfertool.archive.plan import RunOptions
 from mfertool.archive.restore import restore_one
+from mfertool.base.messages import texts
 from mfertool.base.progress import Progress, no_progress
 from mfertool.codec.reading import ReadOptions
+from mfertool.codes import check_codes
 from mfertool.conversion.options import OptionKeywords, Options, Result
 from mfertool.conversion.single import convert_file, write_recording
 from mfertool.conversion.stages import with_parts_beside
@@ -19,7 +21,7 @@ from mfertool.formats.sources import identify, open_source
 from mfertool.model.recording import Recording
 from mfertool.plot.page import save_page
 from mfertool.proof.comparison import Comparison, compare_with_parts
-from mfertool.reports.validation import Report, check_codes, validate_file
+from mfertool.reports.validation import Report, validate_file
 
 PathLike = str | os.PathLike[str]
 
@@ -46,6 +48,12 @@ def open(
     return open_source(identify(Path(path)), options.reading)
 
 
+def _checked(keywords: OptionKeywords) -> Options:
+    options = Options(**keywords)
+    check_codes(options.ignore)
+    return options
+
+
 def write(
     recording: Recording,
     dest: PathLike,
@@ -54,8 +62,8 @@ def write(
     **options: Unpack[OptionKeywords],
 ) -> Result:
     """Write a recording in the format that `to`, or else the extension of `dest`, names."""
-
-    return write_recording(recording, Path(dest), Options(**options), progress)
+    checked = _checked(options)
+    return write_recording(recording, Path(dest), checked, progress).ignoring(checked.ignore)
 
 
 def convert(
@@ -66,8 +74,8 @@ def convert(
     **options: Unpack[OptionKeywords],
 ) -> Result:
     """Convert one recording. The keywords are the options of the command."""
-
-    return convert_file(Path(source), Path(dest), Options(**options), progress)
+    checked = _checked(options)
+    return convert_file(Path(source), Path(dest), checked, progress).ignoring(checked.ignore)
 
 
 def convert_folder(
@@ -90,13 +98,12 @@ def convert_folder(
     patterns = [exclude] if isinstance(exclude, str) else exclude
     options.setdefault("verify", True)
     settings = RunOptions(jobs, resume, scheduler, whole, patterns, accept_loss)
-    with FolderRun(
-        [Path(each) for each in sources], Path(dest), Options(**options), settings
-    ) as run:
+    checked = _checked(options)
+    with FolderRun([Path(each) for each in sources], Path(dest), checked, settings) as run:
         for done in run:
             while run.warnings:
                 done.result.warn(run.warnings.pop(0))
-            yield done.result
+            yield done.result.ignoring(checked.ignore)
 
 
 def validate(
@@ -111,9 +118,7 @@ def validate(
     unit: str | None = None,
 ) -> Report:
     """Every finding about a file, and whether it is valid."""
-
-    if ignore:
-        check_codes(ignore)
+    check_codes(ignore)
     options = Options(
         encoding=encoding, annotators=annotators, allow_outside=allow_outside, rate=rate, unit=unit
     )
@@ -170,5 +175,4 @@ def save_plot(
     progress: Progress = no_progress,
 ) -> list[str]:
     """Draw a recording as PNG, SVG or PDF. Returns notes on what the picture leaves out."""
-
-    return save_page(recording, Path(dest), layout, force=force, progress=progress)
+    return texts(save_page(recording, Path(dest), layout, force=force, progress=progress))

@@ -1,6 +1,6 @@
 """Every code that `explain` and `--ignore` know: the formats' rules, and the kinds of message."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from importlib import import_module
 from importlib.util import find_spec
 from pkgutil import walk_packages
@@ -17,6 +17,7 @@ _RULE_ADVICE = {
     Effect.WARNS: "The file is read, with a warning. Run validate to see each place.",
     Effect.BLOCKS: "Reading stops. Get a sound copy, or use convert --salvage for the intact part.",
 }
+_MOST_SUGGESTIONS = 4
 _FINAL_ADVICE = "Reading stops. Run validate to see the place and the cause."
 
 
@@ -50,15 +51,12 @@ def explanations() -> dict[str, Explanation]:
     return {each.code: each for each in (*map(_of_rule, all_rules()), *kinds)}
 
 
-def explain(code: str) -> Explanation:
-    known = explanations()
-    if code not in known:
-        near = nearest(code, known)
-        hint = f" Did you mean {series(near, 'or')}?" if near else ""
-        raise UsageError(f"{code!r} is no rule or message code.{hint} mfertool explain lists all.")
-    return known[code]
-
-
-def check_codes(codes: Iterable[str]) -> None:
+def check_codes(codes: Collection[str]) -> None:
+    known = explanations() if codes else {}
     for code in codes:
-        explain(code)
+        if code not in known:
+            near = nearest(code, known)[:_MOST_SUGGESTIONS]
+            hint = f" Did you mean {series(near, 'or')}?" if near else ""
+            raise UsageError(
+                f"{code!r} is no rule or message code.{hint} mfertool explain lists them all."
+            )

@@ -14,6 +14,12 @@ from tests.helpers import FIXTURES, ROOT
 
 LAYERS = "cli api codes archive batch conversion proof reports plot interop transforms formats"
 LAYERS = [*LAYERS.split(), "codec", "model", "disk", "base", "version"]
+SEAMS = {
+    # A command and its work.
+    "cli": ("cli.folder_report", "codes", "archive", "batch", "conversion", "reports"),
+    # A conversion and its proof, or a stage that only an option calls for.
+    "conversion": ("proof", "conversion", "transforms"),
+}
 PACKAGE = ROOT / "mfertool"
 FOLDERS = {path.parent.name for path in PACKAGE.glob("formats/*/__init__.py")}
 NAMES = {*TARGETS, *(suffix for each in FORMATS for suffix in each.expected)}
@@ -44,6 +50,14 @@ def folder_of(module):
     return folder if layer == "formats" and folder in FOLDERS else None
 
 
+def is_seam(module, other):
+    """Whether `module` may import `other` inside a function, to spare a plain conversion."""
+    layer, folder = module.split(".")[0], folder_of(module)
+    if folder:  # a format and its codec
+        return module == f"formats.{folder}" or other.startswith("formats.wfdb.flac")
+    return other.startswith(SEAMS.get(layer, ()))
+
+
 def breaches(modules):
     trees = {name: ast.parse(text) for name, text in modules.items()}
     for name, tree in trees.items():
@@ -54,11 +68,7 @@ def breaches(modules):
             elif folder_of(other) not in (None, folder) and (folder or other.count(".") > 1):
                 yield f"{name} imports from inside a format"
         for node in ast.walk(tree):
-            if (
-                isinstance(node, ast.FunctionDef)
-                and any(ours(node))
-                and name != f"formats.{folder}"
-            ):
+            if isinstance(node, ast.FunctionDef) and not all(is_seam(name, o) for o in ours(node)):
                 yield f"{name} imports inside a function"
             if {"wfdb", "pyedflib"} & set(imported(node)) and layer != "interop":
                 yield f"{name} uses a judge"
@@ -84,6 +94,8 @@ def test_the_package_keeps_its_rules():
         ("cli.dump", "from mfertool.formats.mfer.tags import Tag", "inside a format"),
         ("formats.edf.tals", "from mfertool.formats import wfdb", "inside a format"),
         ("cli.dump", "def f():\n from mfertool.base import text", "inside a function"),
+        ("archive.job", "def f():\n from mfertool.proof import digests", "inside a function"),
+        ("formats.edf.tals", "def f():\n import mfertool.formats.edf.rules", "inside a function"),
         ("formats.edf.tals", "import pyedflib", "judge"),
         ("archive.job", "x = y in ('edf', 'bdf')", "format's name"),
         ("cli.terminal", "from mfertool.cli import dump", "circle"),

@@ -1,4 +1,7 @@
-"""What users' programs depend on. A name may be added to surface.json, and never taken out."""
+"""What users' programs depend on. A name may be added to surface.json, and never taken out.
+
+An argument keeps its name, its position and its default. A new one has a default.
+"""
 
 import dataclasses
 import inspect
@@ -10,6 +13,7 @@ import pytest
 
 import mfertool
 from mfertool.cli.main import COMMANDS, cli
+from mfertool.codes import all_kinds
 from mfertool.conversion.options import OptionKeywords, Options
 from mfertool.reports.validation import all_rules
 from tests.helpers import FIXTURES, mfer, run, run_json, save, wav
@@ -59,6 +63,7 @@ def json_keys(folder):
         "verify": run_json("verify", out, ECG),
         "plot": run_json("plot", ECG, folder / "x.png"),
         "annotations": run_json("annotations", MONITOR),
+        "explain": run_json("explain"),
     }
     return {name: keys(value) for name, value in found.items()}
 
@@ -71,22 +76,47 @@ def python_names():
         if inspect.isclass(item):
             fields = dataclasses.fields(item) if dataclasses.is_dataclass(item) else ()
             found[name] = [f.name for f in fields] + [n for n in vars(item) if n[0] != "_"]
-        elif callable(item):
-            found[name] = [
-                p.name if p.kind is not p.POSITIONAL_OR_KEYWORD else f"{number}:{p.name}"
-                for number, p in enumerate(inspect.signature(item).parameters.values())
-            ]
     found["Track"] += [n for n in vars(mfertool.open(ECG).channels[0]) if n[0] != "_"]
     return found
 
 
+def arguments_of(item):
+    """`1:name` is an argument with its position, and `name=` one that may be left out."""
+    try:
+        parameters = [p for p in inspect.signature(item).parameters.values() if p.name != "self"]
+    except ValueError:
+        return []
+    marks = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "**"}
+    return [
+        (f"{number}:" if p.kind is p.POSITIONAL_OR_KEYWORD else marks.get(p.kind, ""))
+        + (p.name if p.default is p.empty else f"{p.name}=")
+        for number, p in enumerate(parameters)
+    ]
+
+
+def python_arguments(members):
+    """Of each function, each class, and each method among the pinned `members` of a class."""
+    found = {}
+    for name in mfertool.__all__:
+        if callable(item := getattr(mfertool, name)):
+            found[name] = arguments_of(item)
+            for member in members.get(name, "").split():
+                if callable(method := getattr(item, member, None)):
+                    found[f"{name}.{member}"] = arguments_of(method)
+    return found
+
+
 def surface(folder):
-    rules = {"codes": [rule.code for rule in all_rules()]}
+    rules = {
+        "codes": [rule.code for rule in all_rules()],
+        "messages": [kind.code for kind in all_kinds()],
+    }
     return {
         "options": options(),
         "json": json_keys(folder),
         "rules": rules,
         "python": python_names(),
+        "arguments": python_arguments(json.loads(PINNED.read_text())["python"]),
     }
 
 
@@ -99,6 +129,14 @@ def test_every_pinned_name_is_there_and_every_new_one_is_pinned(tmp_path):
             assert wanted <= set(names), group
             # Classes also have members for our own use, which the manual does not name.
             assert area == "python" or wanted == set(names), group
+
+
+def test_a_track_takes_its_pieces_under_the_name_of_either_release():
+    pieces = mfertool.open(ECG).channel("II").pieces
+    tracks = mfertool.Track(pieces), mfertool.Track(pieces=pieces), mfertool.Track(blocks=pieces)
+    assert [(track.label, track.length) for track in tracks] == [("II", 5000)] * 3
+    with pytest.raises(mfertool.UsageError, match="either"):
+        mfertool.Track(pieces, blocks=pieces)
 
 
 def test_the_keywords_of_the_api_are_the_options():

@@ -11,6 +11,7 @@ from mfertool.archive.discovery import Discovery
 from mfertool.archive.names import name_key
 from mfertool.archive.workers import LocalWorkers, run_jobs
 from mfertool.base.errors import DataError, MfertoolError, UsageError, naming
+from mfertool.base.messages import anonymized
 from mfertool.base.progress import Progress, no_progress
 from mfertool.conversion.options import Options, Result
 from mfertool.formats.sources import identify, open_source
@@ -45,8 +46,9 @@ def draw(picture: Picture, progress: Progress = no_progress) -> Result:
         recording = select(recording, options.channels, options.start, options.duration)
         recording = anonymize(recording) if options.anonymize else recording
         notes = save_page(recording, dest, layout, force=options.force, progress=progress)
-    warnings = recording.findings.warnings(quoting=not options.anonymize)
-    return Result(str(source), "converted", [str(dest)], notes=warnings + notes, warnings=warnings)
+    said = recording.findings.messages() + notes
+    said = anonymized(said) if options.anonymize else said
+    return Result(str(source), "converted", [str(dest)], messages=said)
 
 
 def _try(picture: Picture) -> Result:

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Literal, NamedTuple
 
 from mfertool.base.limits import MAX_FINDINGS_PER_RULE
-from mfertool.base.messages import Kind, Message, anonymized, texts
+from mfertool.base.messages import Kind, Message
 
 Severity = Literal["error", "warning", "note"]
 
@@ -119,10 +119,6 @@ class Findings:
             if finding.rule.effect is not Effect.SILENT:
                 first.setdefault(finding.rule, finding)
         return [_as_warning(finding, self._cases[rule] - 1) for rule, finding in first.items()]
-
-    def warnings(self, *, quoting: bool = True) -> list[str]:
-        """The text of `messages`; without `quoting`, free of file text."""
-        return texts(self.messages() if quoting else anonymized(self.messages()))
 
 
 def _as_warning(finding: Finding, others: int) -> Message:

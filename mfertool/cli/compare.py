@@ -115,7 +115,7 @@ def command(
 def _object(
     a: object, b: object, result: Comparison | None, error: str | None
 ) -> dict[str, object]:
-    found = result.as_json() if result else {"equal": None, "differences": [], "notes": []}
+    found = result.as_json() if result else Comparison().as_json() | {"equal": None}
     return {"a": a, "b": b, **found, "error": error}
 
 

@@ -5,11 +5,10 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from mfertool.base.deferred import Deferred
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.text import series
 from mfertool.cli import parameters, terminal
@@ -18,16 +17,6 @@ from mfertool.cli.results import json_on_failure, show_result
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.single import convert_file
 from mfertool.formats.table import TARGETS, WRITTEN_NAMES
-
-if TYPE_CHECKING:
-    from mfertool.archive import discovery, plan
-    from mfertool.cli import folder_report
-    from mfertool.conversion import streaming
-else:
-    discovery = Deferred("archive.discovery")
-    plan = Deferred("archive.plan")
-    folder_report = Deferred("cli.folder_report")
-    streaming = Deferred("conversion.streaming")
 
 
 @click.command(
@@ -63,7 +52,9 @@ def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
     as_json, quiet, strict = (options.pop(name) for name in ("as_json", "quiet", "strict"))
     jobs, run = options.pop("jobs"), {name: options.pop(name) for name in _OF_FOLDER_RUNS}
     if len(sources) > 1 or not os.path.isfile(sources[0]):
-        sources = discovery.expand(sources)
+        from mfertool.archive.discovery import expand
+
+        sources = expand(sources)
     # A pattern makes a folder run however many files it matches.
     many = list(paths[:-1]) != sources or len(sources) > 1 or os.path.isdir(sources[0])
     folder_run = many or os.path.isdir(dest) or dest.endswith(("/", os.sep))
@@ -71,17 +62,17 @@ def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
     report = sys.stderr if dest == STANDARD_STREAM else sys.stdout
 
     def failure(error: MfertoolError) -> object:
-        source = (
-            error.path
-            if folder_run and str(error.path) in map(str, map(Path, sources))
-            else sources[0]
-        )
+        names_a_source = folder_run and str(error.path) in map(str, map(Path, sources))
+        source = error.path if names_a_source else sources[0]
         return Result.of_error(source, error).as_json()
 
     with json_on_failure(as_json, failure, report):
         if folder_run and STANDARD_STREAM in paths:
             raise UsageError("- takes one source and one file, and this is a folder run.")
         if folder_run:
+            from mfertool.archive import plan
+            from mfertool.cli import folder_report
+
             sys.exit(
                 folder_report.run_folder(
                     sources,
@@ -99,11 +90,12 @@ def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
                 "End DEST with / to make one."
             )
         result = _convert_one(sources[0], dest, Options(**options), quiet=quiet)
-    for note in () if quiet else result.notes:
-        if note in result.warnings:
-            terminal.tell("warning", f"{result.source}: {note}")
+    result = result.ignoring(options["ignore"])
+    for message in () if quiet else result.messages:
+        if message.severity == "warning":
+            terminal.tell("warning", f"{result.source}: {message}")
         elif not as_json:
-            terminal.tell("note", note)
+            terminal.tell("note", message.text)
     if as_json:
         terminal.json_line(result.as_json() | {"dry_run": options["dry_run"]}, report)
     elif not quiet:
@@ -115,9 +107,10 @@ def _convert_one(source: str, dest: str, options: Options, *, quiet: bool) -> Re
     with readable(source) as path, terminal.ProgressBar(quiet=quiet) as progress:
         if dest != STANDARD_STREAM:
             return replace(convert_file(path, Path(dest), options, progress), source=source)
-        if sys.stdout.isatty() and not (
-            options.to and TARGETS[options.to].writing.streams == "flowing"
-        ):
+        from mfertool.conversion import streaming
+
+        is_text = options.to and TARGETS[options.to].writing.streams == "flowing"
+        if sys.stdout.isatty() and not is_text:
             raise UsageError("binary data would go to the terminal. Redirect it, or name a file.")
         shown = terminal.ProgressBar(quiet=True) if sys.stdout.isatty() else progress
         return replace(

@@ -76,7 +76,6 @@ def command(paths: tuple[str, ...], check: bool, tolerance: float, **options: An
 
 
 def _check(source: str, tolerance: float, options: dict[str, Any]) -> int:
-
     reading = {
         name: options[name]
         for name in ("salvage", "encoding", "annotators", "allow_outside", "rate", "unit")
@@ -89,7 +88,10 @@ def _check(source: str, tolerance: float, options: dict[str, Any]) -> int:
         "error": None,
     }
     try:
-        with opened(source, options["part"], quiet=options["quiet"], **reading) as recording:
+        with opened(source, options["part"], quiet=True, **reading) as recording:
+            warnings = [m for m in recording.findings.messages() if m.code not in options["ignore"]]
+            for warning in () if options["quiet"] else warnings:
+                terminal.tell("warning", f"{source}: {warning}")
             chosen = select(recording, options["channels"], options["start"], options["duration"])
             checks = check_leads(chosen, options["leads"])
     except MfertoolError as error:
@@ -116,4 +118,4 @@ def _check(source: str, tolerance: float, options: dict[str, Any]) -> int:
         terminal.table(headings, rows, headings[2:])
         verdict = terminal.styled("passed", "ok") if passed else terminal.styled("failed", "error")
         terminal.say(verdict, f": the tolerance is {tolerance:g} steps")
-    return int(not passed)
+    return int(not passed or bool(options["strict"] and warnings))

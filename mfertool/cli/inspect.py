@@ -3,11 +3,10 @@
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from mfertool.base.deferred import Deferred
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.numbers import clock_text
 from mfertool.base.text import counted, listed
@@ -17,11 +16,6 @@ from mfertool.conversion.options import Options
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS
 from mfertool.reports.summary import summarize
-
-if TYPE_CHECKING:
-    from mfertool.reports import statistics
-else:
-    statistics = Deferred("reports.statistics")
 
 _KEYS = ("format", "start", "duration", "device", "patient", "channels")
 _LISTED_ANNOTATIONS = 20
@@ -74,7 +68,13 @@ def command(
             terminal.tell("error", str(error))
             if as_json:
                 terminal.json_line(
-                    {"path": name, **dict.fromkeys(_KEYS), "warnings": [], "error": str(error)}
+                    {
+                        "path": name,
+                        **dict.fromkeys(_KEYS),
+                        "warnings": [],
+                        "messages": [],
+                        "error": str(error),
+                    }
                 )
             continue
         if as_json:
@@ -100,6 +100,8 @@ def _summary(
     recording = open_source(identify(path), Options(**reading).reading)
     summary = summarize(recording)
     if stats:
+        from mfertool.reports import statistics
+
         with terminal.ProgressBar(quiet=quiet) as progress:
             statistics.add_statistics(recording, summary, progress)
     if conformance:
@@ -109,7 +111,8 @@ def _summary(
                 "--conformance is for MFER files. Use validate for this one.", path=path
             )
         summary["conformance"] = found.codec.conformance(path, reading["encoding"])
-    return summary | {"warnings": recording.warnings, "error": None}
+    said = [message.as_json() for message in recording.findings.messages()]
+    return summary | {"warnings": recording.warnings, "messages": said, "error": None}
 
 
 def _number(value: float | None) -> str:

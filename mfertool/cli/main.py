@@ -26,6 +26,7 @@ COMMANDS = (
     "plot",
     "verify",
     "restore",
+    "explain",
 )
 # What a shell reports for a process that SIGPIPE has ended.
 _PIPE_CLOSED = 141

@@ -102,9 +102,14 @@ def _checked(
     return callback
 
 
-def _check_time(value: str) -> None:
+def _known_codes(
+    context: click.Context, parameter: click.Parameter, codes: tuple[str, ...]
+) -> tuple[str, ...]:
+    if codes:
+        from mfertool.codes import check_codes
 
-    parse_seconds(value)
+        check_codes(codes)
+    return codes
 
 
 def _comma_list(
@@ -120,6 +125,13 @@ def _comma_list(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON Lines.")
 quiet_option = click.option(
     "--quiet", "-q", is_flag=True, help="Print only errors, and JSON if asked."
+)
+ignore_option = click.option(
+    "--ignore",
+    multiple=True,
+    metavar="CODE",
+    callback=_known_codes,
+    help="Neither print nor count what has this code; see explain. May be repeated.",
 )
 force_option = click.option("--force", "-f", is_flag=True, help="Replace outputs that exist.")
 salvage_option = click.option(
@@ -181,13 +193,13 @@ selection_options = _together(
     click.option(
         "--start",
         metavar="T",
-        callback=_checked(_check_time),
+        callback=_checked(parse_seconds),
         help="Begin here: seconds or HH:MM:SS.",
     ),
     click.option(
         "--duration",
         metavar="T",
-        callback=_checked(_check_time),
+        callback=_checked(parse_seconds),
         help="Take this long: seconds or HH:MM:SS.",
     ),
     part_option,
@@ -277,7 +289,6 @@ conversion_options = _together(
         ),
         click.option("--resume", is_flag=True, help="Do only what is unfinished or changed."),
         exclude_option,
-        click.option("--strict", is_flag=True, help="Exit 1 on any warning."),
         click.option(
             "--accept-loss",
             is_flag=True,
@@ -289,6 +300,8 @@ conversion_options = _together(
     _group(
         "General",
         click.option("--dry-run", is_flag=True, help="Say what would happen, and write nothing."),
+        click.option("--strict", is_flag=True, help="Exit 1 on any warning."),
+        ignore_option,
         force_option,
         json_option,
         quiet_option,

@@ -99,16 +99,16 @@ def command(
 
 
 def _as_json(result: Result) -> dict[str, object]:
-    return {
-        key: getattr(result, key) for key in ("source", "outputs", "notes", "warnings", "error")
-    }
+    whole = result.as_json()
+    keys = ("source", "outputs", "notes", "warnings", "error", "messages")
+    return {key: whole[key] for key in keys}
 
 
 def _show(result: Result, *, as_json: bool, quiet: bool) -> None:
     if result.error:
         terminal.tell("error", result.error)
-    for note in () if quiet else result.notes:
-        terminal.tell("warning" if note in result.warnings else "note", f"{result.source}: {note}")
+    for message in () if quiet else result.messages:
+        terminal.tell(message.severity, f"{result.source}: {message}")
     if as_json:
         terminal.json_line(_as_json(result))
     elif result.outputs and not quiet:

@@ -14,7 +14,7 @@ from mfertool.base.text import counted, printable
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
 from mfertool.reports.junit import JUnitReport
-from mfertool.reports.validation import Report, all_rules, check_codes, unreadable
+from mfertool.reports.validation import Report, all_rules, unreadable
 
 
 @click.command(
@@ -26,9 +26,7 @@ from mfertool.reports.validation import Report, all_rules, check_codes, unreadab
 )
 @click.argument("paths", nargs=-1, type=parameters.PATH, metavar="PATH...")
 @click.option("--strict", is_flag=True, help="A warning makes a file invalid too.")
-@click.option(
-    "--ignore", multiple=True, metavar="CODE", help="Leave out this rule. May be repeated."
-)
+@parameters.ignore_option
 @click.option("--list-rules", is_flag=True, help="List every rule, and check nothing.")
 @click.option(
     "--junit",
@@ -50,13 +48,11 @@ def command(
     **checking: Any,
 ) -> None:
     """Report every finding in recordings of any format. Exits 1 if any file is invalid."""
-
     if list_rules:
         _list_rules(as_json)
         return
     if not paths:
         raise click.UsageError("Name a file or folder, or give --list-rules.")
-    check_codes(checking["ignore"])
     status, tally = 0, Counter[str]()
     with JUnitReport(Path(junit), force=force) if junit else contextlib.nullcontext() as xml:
         for name, problem in each_source(paths):

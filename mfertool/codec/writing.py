@@ -7,9 +7,11 @@ from typing import Any, Literal, NamedTuple
 
 from mfertool.base import limits
 from mfertool.base.errors import RefusedError
+from mfertool.base.messages import Message
 from mfertool.base.numbers import HALF, short_text
 from mfertool.base.progress import Progress, no_progress
 from mfertool.base.text import counted, listed
+from mfertool.codec import messages
 from mfertool.codec.fitting import Fitted
 from mfertool.codec.timeline import Gaps
 from mfertool.disk.staging import Staging
@@ -78,7 +80,7 @@ class WriteJob:
     options: WriteOptions
     progress: Progress = no_progress
     surveyed: bool = False
-    notes: list[str] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
     sheets: list[Sheet] = field(default_factory=list)
     lossless: bool = True
     unreadable_because: str | None = None  # why the format's own library cannot check the output
@@ -89,23 +91,24 @@ class WriteJob:
     stated_rates: dict[Fraction, Fraction] = field(default_factory=dict)  # by the true ones
     _approximate: dict[str, Fraction] = field(default_factory=dict)
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, message: Message) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
 
-    def leave_out(self, what: str, note: str, **changes: Any) -> None:
+    def leave_out(self, what: str, note: Message, **changes: Any) -> None:
         """`what` is a few words, under which a folder run counts it."""
-        self.left_out += [what] * (what not in self.left_out)
+        if what not in self.left_out:
+            self.left_out.append(what)
         self.changes |= changes
         self.note(note)
 
     def keep_patient(self, wanted: Patient, kept: Patient, place: str) -> None:
         """`kept` is what a reader will make of what was written."""
         if names := wanted.differences(kept):
-            note = f"{place} has no room for all of the patient's {listed(names)}"
+            note = messages.PATIENT_LEFT_OUT(place=place, fields=listed(names))
             self.leave_out("some of the patient's details", note, patient=kept)
 
-    def allow_loss(self, problem: str, ways_out: str) -> None:
+    def allow_loss(self, problem: Message, ways_out: str) -> None:
         """Go on only with --lossy."""
         if not self.options.lossy:
             raise RefusedError(f"{problem}. Use {ways_out}, or --lossy to accept that.")
@@ -131,11 +134,9 @@ class WriteJob:
     def check_calibration(self, channel: Channel, steps: Fraction, target: str) -> float:
         """Judge a stated calibration that is `steps` off at worst; return that in units."""
         if steps > CALIBRATION_TOLERANCE:
-            self.allow_loss(
-                f"{target} can state the calibration of channel {channel.label} only to within "
-                f"{short_text(round(float(steps), 2))} steps",
-                "another format",
-            )
+            off = short_text(round(float(steps), 2))
+            problem = messages.CALIBRATION_OFF(target=target, label=channel.label, steps=off)
+            self.allow_loss(problem, "another format")
         elif steps:
             self._approximate[channel.label] = max(
                 steps, self._approximate.get(channel.label, steps)
@@ -147,43 +148,27 @@ class WriteJob:
             return
         self.stated_rates[channel.rate] = stated
         if abs(stated / channel.rate - 1) * channel.length > HALF:
-            self.allow_loss(
-                f"{target} cannot state the rate of channel {channel.label} closely enough "
-                "to keep its last sample within half an interval",
-                "another format",
-            )
-        self.note(
-            f"{target} cannot state {short_text(channel.rate)} Hz exactly; the exact rate is "
-            "kept as text, which other programs do not use"
-        )
+            self.allow_loss(messages.RATE_OFF(target=target, label=channel.label), "another format")
+        self.note(messages.RATE_APPROXIMATE(target=target, rate=short_text(channel.rate)))
 
     def check_time_axis(self, recording: Recording, target: str) -> None:
         if spatial := [track.label for track in recording.channels if track.first.per_metre]:
-            self.allow_loss(
-                f"{listed(spatial)}: sampled by distance, and {target} would call metres seconds",
-                "--to mfer or --to csv",
-            )
+            problem = messages.DISTANCE_AS_TIME(labels=listed(spatial), target=target)
+            self.allow_loss(problem, "--to mfer or --to csv")
 
     def note_drift(self, moved: Sequence[Annotation]) -> None:
         self.added += moved
         if moved:
-            self.note(
-                f"clock drift: {counted(len(moved), 'start')} off the sample grid moved by at most "
-                "half a sample; every sample is kept, and each stated time is an annotation"
-            )
+            self.note(messages.CLOCK_DRIFT(starts=counted(len(moved), "start")))
 
     def note_split(self, labels: Sequence[str], target: str) -> None:
         if labels:
-            self.note(
-                f"the calibration of {listed(labels)} changes, and no one step in {target} holds "
-                "it all, so each calibration is a signal of its own, missing elsewhere; "
-                "--lossy gives one signal each instead"
-            )
+            self.note(messages.CALIBRATION_SPLIT(labels=listed(labels), target=target))
 
     def note_opaque(self, recording: Recording, target: str) -> None:
         if recording.opaque:
             tags = listed(f"{element.tag:02X}h" for element in recording.opaque)
-            note = f"{target} has no room for the MFER elements with tags {tags}"
+            note = messages.ELEMENTS_LEFT_OUT(target=target, tags=tags)
             self.leave_out("MFER elements with no place elsewhere", note)
 
     def note_spellings(self, signals: Sequence[WrittenSignal], target: str) -> None:
@@ -200,20 +185,13 @@ class WriteJob:
         ]
         for what, changes in (("label", labels), ("unit", units)):
             if changes:
-                self.note(
-                    f"{target} cannot spell every {what}, so other programs see "
-                    f"{listed(changes, 40)}"
-                )
+                self.note(messages.RESPELLED(target=target, what=what, changes=listed(changes, 40)))
 
     def finish(self) -> None:
         """Add the notes that only the written samples could tell."""
         if self._approximate:
-            self.note(
-                f"the format cannot state the calibration of {listed(self._approximate)} exactly; "
-                f"the integers are kept, other programs read values up to "
-                f"{float(max(self._approximate.values())):.2g} of a step off, and mfertool "
-                "reads them exactly"
-            )
+            labels, steps = listed(self._approximate), float(max(self._approximate.values()))
+            self.note(messages.CALIBRATION_APPROXIMATE(labels=labels, steps=steps))
         errors: dict[tuple[str, str], float] = {}
         for signal in (signal for sheet in self.sheets for signal in sheet.signals):
             samples = signal.stored.samples
@@ -221,7 +199,7 @@ class WriteJob:
                 key = (signal.source.label, signal.source.unit)
                 errors[key] = max(errors.get(key, 0.0), samples.error + signal.slack)
                 if samples.infinite:
-                    self.note(f"{key[0]}: infinite values were written as missing")
+                    self.note(messages.INFINITE_AS_MISSING(label=signal.source.label))
         for (label, unit), error in errors.items():
             self.lossless = False
-            self.note(f"{label} was rounded to fit: largest error {error:.6g} {unit}".rstrip())
+            self.note(messages.ROUNDED(label=label, error=f"{error:.6g} {unit}".rstrip()))

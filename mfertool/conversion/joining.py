@@ -9,9 +9,11 @@ import numpy as np
 
 from mfertool.base.errors import DataError
 from mfertool.base.findings import Findings
+from mfertool.base.messages import Kind, Message
 from mfertool.base.numbers import ZERO
 from mfertool.base.text import counted
 from mfertool.codec.reading import ReadOptions
+from mfertool.conversion import messages
 from mfertool.formats.sources import damage_error, identify, open_source
 from mfertool.formats.table import FORMATS
 from mfertool.model.recording import Recording, elapsed
@@ -19,14 +21,15 @@ from mfertool.model.recording import Recording, elapsed
 
 def with_annotations_of(
     recording: Recording, path: Path, options: ReadOptions
-) -> tuple[Recording, list[str]]:
+) -> tuple[Recording, list[Message]]:
     """Returns warnings too."""
+    name = path.name
     if any(os.path.exists(path) and path.samefile(own) for own in recording.files):
-        return recording, [f"{path.name} is part of the recording already"]
+        return recording, [messages.JOINED_TWICE(name=name)]
     other = _read(recording, path, options)
-    warnings = [f"{path.name}: {warning}" for warning in other.warnings]
+    warnings = [_about(name, warning) for warning in other.findings.messages()]
     if not any(each.annotation_table for each in (other, *other.parts)):
-        return recording, [*warnings, f"{path.name} holds no annotations for this recording"]
+        return recording, [*warnings, messages.NONE_TO_JOIN(name=name)]
     if any(part.annotation_table for part in other.parts[len(recording.parts) :]):
         raise DataError(
             "has annotations of a part that the recording lacks. Take them out.",
@@ -34,26 +37,19 @@ def with_annotations_of(
             path,
         )
     if other.blocks:
-        warnings.append(f"{path.name} has samples too, which are not added")
+        warnings.append(messages.SAMPLES_NOT_JOINED(name=name))
     ids = {each.patient.id for each in (recording, other)} - {""}
     if len(ids) > 1:
-        warnings.append(f"{path.name} has another patient ID than the recording")
+        warnings.append(messages.OTHER_PATIENT(name=name))
     offset = _seconds_between(recording.start, other.start)
     if offset is None and (recording.start or other.start):
-        warnings.append(
-            f"{path.name} and the recording do not both state a start, so they begin together"
-        )
+        warnings.append(messages.NO_COMMON_START(name=name))
     table = other.annotation_table.shifted(offset or ZERO)
     times = table.times.floats()
     if outside := int(((times < 0) | (times > float(recording.duration))).sum()):
-        warnings.append(
-            f"{counted(outside, 'annotation')} of {path.name} outside the recording; they are kept"
-        )
+        warnings.append(messages.OUTSIDE(annotations=counted(outside, "annotation"), name=name))
     if len(table) and np.array_equal(recording.annotation_table.times.floats(), times, True):
-        warnings.append(
-            f"the recording has annotations at the same times as {path.name} already, and both are "
-            f"kept; --annotators none leaves out those of a WFDB record"
-        )
+        warnings.append(messages.SAME_TIMES(name=name))
     labels = tuple(dict.fromkeys(recording.custom_labels + other.custom_labels))
     parts = list(recording.parts)
     for number, (part, own) in enumerate(zip(recording.parts, other.parts, strict=False)):
@@ -61,6 +57,12 @@ def with_annotations_of(
     return recording.changed(
         annotations=recording.annotation_table + table, custom_labels=labels, parts=tuple(parts)
     ), warnings
+
+
+def _about(name: str, warning: Message) -> Message:
+    """A warning about the other file, under the code that it has."""
+    kind = Kind(warning.code, warning.severity, "{name}: {text}", identifying=("name", "text"))
+    return kind(name=name, text=warning.text)
 
 
 def _read(recording: Recording, path: Path, options: ReadOptions) -> Recording:

@@ -7,14 +7,15 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mfertool.base.deferred import Deferred
 from mfertool.base.errors import DataError, RefusedError, UsageError
+from mfertool.base.messages import Message, anonymized
 from mfertool.base.progress import Progress
 from mfertool.base.text import counted
 from mfertool.codec.fitting import MisfitError
 from mfertool.codec.pipeline import alongside
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.writing import WriteJob, WriteOptions
+from mfertool.conversion import messages
 from mfertool.conversion.options import Options, Result
 from mfertool.disk.staging import Staging
 from mfertool.formats.sources import identify, open_source
@@ -25,18 +26,8 @@ from mfertool.proof import RESTORE_SUFFIX
 from mfertool.transforms.select import choose_part, select_with_notes
 
 if TYPE_CHECKING:
-    from mfertool.conversion import identities, joining
-    from mfertool.proof import digests, restore_file, verification
-    from mfertool.transforms import anonymize, derive, pseudonymize
-else:
-    identities = Deferred("conversion.identities")
-    joining = Deferred("conversion.joining")
-    digests = Deferred("proof.digests")
-    restore_file = Deferred("proof.restore_file")
-    verification = Deferred("proof.verification")
-    anonymize = Deferred("transforms.anonymize")
-    derive = Deferred("transforms.derive")
-    pseudonymize = Deferred("transforms.pseudonymize")
+    from mfertool.proof.restore_file import Original
+    from mfertool.transforms.pseudonymize import Identity
 
 # From here on, proving is worth a second thread.
 _MANY_SAMPLES = 1 << 22
@@ -54,17 +45,18 @@ def part_names(path: Path, recording: Recording) -> list[str]:
     return [f"{path.stem}_{mark}{path.suffix}" for mark in marks]
 
 
-def identity_of(recording: Recording, options: Options) -> pseudonymize.Identity | None:
+def identity_of(recording: Recording, options: Options) -> Identity | None:
+    if not options.pseudonyms:
+        return None
+    from mfertool.conversion.identities import read_key
+    from mfertool.proof.digests import source_digests
+
     def content() -> str:
         if not recording.files:
             raise UsageError("a recording with no file needs a patient ID to get a pseudonym.")
-        return "".join(entry["sha256"] for entry in digests.source_digests(recording.files))
+        return "".join(entry["sha256"] for entry in source_digests(recording.files))
 
-    return (
-        identities.read_key(options.pseudonyms).identity(recording.patient.id, content)
-        if options.pseudonyms
-        else None
-    )
+    return read_key(options.pseudonyms).identity(recording.patient.id, content)
 
 
 class Conversion:
@@ -77,12 +69,13 @@ class Conversion:
         self.inputs = [*recording.files, *map(Path, options.annotations)]
         source = str(recording.files[0]) if recording.files else ""
         self.result = Result(source, "converted", lossless=True)
+        self._said: list[Message] = []
 
     @property
     def restore_name(self) -> str:
         return self.path.stem + RESTORE_SUFFIX
 
-    def stage(self, staging: Staging, original: restore_file.Original | None = None) -> None:
+    def stage(self, staging: Staging, original: Original | None = None) -> None:
         """`original` spares hashing the source again."""
         options, result = self._options, self.result
         options.check_target(self.target)
@@ -94,14 +87,16 @@ class Conversion:
             self._prove(written, staging, original)
         elif options.reversible:
             staging.names.append(self.restore_name)
-        result.warnings[:0] = self._source_warnings()
-        result.notes = list(dict.fromkeys(result.warnings + result.notes))
+        said = self._source_warnings() + self._said
+        said = anonymized(said) if options.hides_patient else said
+        result.say(*sorted(dict.fromkeys(said), key=lambda message: message.severity == "note"))
         names = [self.path.name, *(name for name in staging.names if name != self.path.name)]
         result.outputs = [str(self.path.with_name(name)) for name in names]
 
     def _files(self) -> list[tuple[Recording, str]]:
         recording, written = self._transformed(), self.target.writing
-        if not (recording.blocks or (written.events_alone and recording.annotation_table)):
+        has_events = written.events_alone and recording.annotation_table
+        if not (recording.blocks or has_events):
             others = [
                 name for name, t in TARGETS.items() if t.writing.events_alone and "-" not in name
             ]
@@ -118,58 +113,57 @@ class Conversion:
                 return [(recording, self.path.name)]
         if not (names := part_names(self.path, recording)):
             return [(recording, self.path.name)]
-        self.result.notes += [
-            f"part {number} does not continue the first, and is in {name}"
-            for number, name in enumerate(names, 2)
+        self._said += [
+            messages.PART_APART(number=number, name=name) for number, name in enumerate(names, 2)
         ]
         return [
             (recording.changed(parts=()), self.path.name),
             *zip(recording.parts, names, strict=True),
         ]
 
-    def _source_warnings(self) -> list[str]:
+    def _source_warnings(self) -> list[Message]:
         """Known only after writing, since checksums are added up on the way."""
         findings = self._source.findings
-        warnings = findings.warnings(quoting=not self._options.hides_patient)
+        warnings = findings.messages()
         if findings.blocked is not None or findings.samples_lost:
             self.result.lossless = False
         if findings.blocked is not None:
             kept = counted(sum(t.length for t in self._source.channels), "sample")
-            warnings.append(
-                f"salvaged {float(self._source.duration):g} s ({kept}); "
-                "what the damage above affects is lost"
-            )
+            warnings.append(messages.SALVAGED(seconds=float(self._source.duration), samples=kept))
         return warnings
 
     def _transformed(self) -> Recording:
-        recording, options, result = self._source, self._options, self.result
+        recording, options = self._source, self._options
         for path in options.annotations:
-            recording, warnings = joining.with_annotations_of(
-                recording, Path(path), options.reading
-            )
-            result.warnings += [w for w in warnings if not options.hides_patient]
+            from mfertool.conversion.joining import with_annotations_of
+
+            recording, said = with_annotations_of(recording, Path(path), options.reading)
+            self._said += said
         if options.part is not None:
             recording = choose_part(recording, options.part)
         if options.derive:
-            recording, notes, warnings, result.lossless = derive.derive_with_notes(
+            from mfertool.transforms.derive import derive_with_notes
+
+            recording, said, self.result.lossless = derive_with_notes(
                 recording, rounded=options.round, overwrite=options.replace, leads=options.leads
             )
-            result.notes += notes
-            result.warnings += [
-                w.partition(":")[0] if options.hides_patient else w for w in warnings
-            ]
+            self._said += said
         if options.selects:
-            recording, notes = select_with_notes(
+            recording, said = select_with_notes(
                 recording, options.channels, options.start, options.duration
             )
-            result.notes += notes
+            self._said += said
+        return self._without_patient(recording) if options.hides_patient else recording
+
+    def _without_patient(self, recording: Recording) -> Recording:
+        from mfertool.transforms.anonymize import anonymize
+        from mfertool.transforms.pseudonymize import pseudonymize
+
         if self.identity is None:
-            return anonymize.anonymize(recording) if options.anonymize else recording
+            return anonymize(recording)
         if not self.identity.patient_id:
-            result.warnings.append(
-                "there is no patient ID, so this recording has a pseudonym of its own"
-            )
-        return pseudonymize.pseudonymize(recording, self.identity)
+            self._said.append(messages.NO_PATIENT_ID())
+        return pseudonymize(recording, self.identity)
 
     def _write(self, recording: Recording, name: str, staging: Staging) -> WriteJob:
         """Write in one pass if the samples fit as they are; else measure them and write again."""
@@ -184,7 +178,7 @@ class Conversion:
                 continue
             job.finish()
             job.files = staging.names[before:]
-            result.notes += job.notes
+            self._said += job.notes
             result.left_out += [what for what in job.left_out if what not in result.left_out]
             result.lossless = result.lossless and job.lossless
             return job
@@ -196,11 +190,13 @@ class Conversion:
         self,
         written: list[tuple[Recording, str, WriteJob]],
         staging: Staging,
-        original: restore_file.Original | None,
+        original: Original | None,
     ) -> None:
         options, names = self._options, [name for _, name, _ in written]
 
         def add_restore_file(progress: Progress) -> None:
+            from mfertool.proof import restore_file
+
             source = original or restore_file.Original.of(self._source.files)
             restore_file.add_restore_file(
                 source, options.reading, staging, names, self.restore_name, progress
@@ -216,6 +212,8 @@ class Conversion:
             add_restore_file(self._progress)
 
     def _verify(self, recording: Recording, name: str, job: WriteJob) -> None:
+        from mfertool.proof import verification
+
         result, seen = self.result, verification.verify(recording, name, self.target, job)
         for reader, aspects in seen.items():
             result.verified_by[reader] = list(
@@ -225,7 +223,7 @@ class Conversion:
         result.verifier = result.verifier or next(iter(seen))
         if job.unreadable_because:
             result.verifier = verification.OWN_READER
-            result.notes.append(f"verified with mfertool's own reader: {job.unreadable_because}")
+            self._said.append(messages.OWN_READER(cause=job.unreadable_because))
 
 
 def with_parts_beside(recording: Recording, source: Recording, options: ReadOptions) -> Recording:

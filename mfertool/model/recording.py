@@ -14,6 +14,7 @@ import numpy as np
 
 from mfertool.base.errors import UsageError
 from mfertool.base.findings import Findings
+from mfertool.base.messages import texts
 from mfertool.base.numbers import ZERO
 from mfertool.base.text import listed
 from mfertool.model.annotation import Annotation
@@ -186,7 +187,7 @@ class Recording:
 
     @property
     def warnings(self) -> list[str]:
-        return self.findings.warnings()
+        return texts(self.findings.messages())
 
     def channel(self, key: str | int) -> Track:
         """The channel with this label, or at this index from 0."""

@@ -11,13 +11,16 @@ from functools import cached_property
 
 import numpy as np
 
-from mfertool.base.errors import DataError
+from mfertool.base.errors import DataError, UsageError
 from mfertool.base.limits import CHUNK_SAMPLES
 from mfertool.base.numbers import ONE, ZERO, nearest
 from mfertool.model.channel import Channel, splice
 from mfertool.model.runs import Gapped
 from mfertool.model.samples import Array
 from mfertool.model.units import base_unit
+
+# Channels with their start times.
+Timed = list[tuple[Fraction, Channel]]
 
 
 class Track:
@@ -28,9 +31,12 @@ class Track:
     `blocks` are the pieces as they are held: many of one layout may be one channel with gaps.
     """
 
-    def __init__(self, blocks: list[tuple[Fraction, Channel]]) -> None:
-        self.blocks = blocks
-        self.first = blocks[0][1]
+    def __init__(self, pieces: Timed | None = None, *, blocks: Timed | None = None) -> None:
+        """Takes either; a piece is a block without gaps."""
+        if not (given := pieces or blocks) or (pieces and blocks):
+            raise UsageError("a Track takes either pieces or blocks, and at least one.")
+        self.blocks = given
+        self.first = given[0][1]
         self.label, self.name = self.first.label, self.first.name
         self.rate, self.unit = self.first.rate, self.first.unit
 
@@ -38,7 +44,7 @@ class Track:
         return f"<Track {self.label!r}: {self.length} samples at {float(self.rate):g} Hz>"
 
     @cached_property
-    def pieces(self) -> list[tuple[Fraction, Channel]]:
+    def pieces(self) -> Timed:
         return [piece for start, block in self.blocks for piece in block.pieces(start)]
 
     def piecewise(self) -> Track:
@@ -138,7 +144,7 @@ def build_tracks(
     segments: Iterable[tuple[Fraction, Sequence[Channel]]], order: Sequence[str] = ()
 ) -> list[Track]:
     """Give each piece to the first track of its name, rate and measure that is free by then."""
-    tracks: list[list[tuple[Fraction, Channel]]] = []
+    tracks: list[Timed] = []
     alike: dict[tuple[object, ...], list[int]] = defaultdict(list)
     for start, channels in segments:
         # Repeated labels keep their order, so the search never goes back within a segment.
@@ -165,7 +171,9 @@ def build_tracks(
 
     def next_rank(track: Track) -> int:
         free = ranks[track.name]
-        return free.popleft() if len(free) > 1 else free[0] if free else len(order)
+        if not free:
+            return len(order)
+        return free.popleft() if len(free) > 1 else free[0]
 
     return sorted(built, key=next_rank) if order else built
 

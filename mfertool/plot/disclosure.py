@@ -11,6 +11,7 @@ from mfertool.base.text import listed
 from mfertool.model.recording import Recording, later
 from mfertool.model.track import merge_spans
 from mfertool.model.units import base_unit
+from mfertool.plot import messages
 from mfertool.plot.marks import Marks
 from mfertool.plot.paper import BOTTOM, INK, LEFT, RIGHT, TOP, TRACE_LEFT, Page, Scale, fitted_gain
 from mfertool.plot.traces import traces
@@ -41,9 +42,7 @@ class Disclosure:
         self.page_count = -(-sum(last - first for first, last in self._spans) // self._per_page)
         self._pitch = (TOP - BOTTOM) / _TRACES_PER_PAGE
         others = [track.label for track in recording.channels if track not in self._tracks]
-        self.notes = [
-            f"the layout has no place for {listed(others)}; choose with --channels"
-        ] * bool(others)
+        self.notes = [messages.NO_PLACE(labels=listed(others))] if others else []
 
     def pages(self, new_page: Callable[[], Page]) -> Iterator[Page]:
         lines = (line * self._seconds for span in self._spans for line in range(*span))

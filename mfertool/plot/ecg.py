@@ -6,11 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from mfertool.base.errors import DataError
+from mfertool.base.messages import Message
 from mfertool.base.text import listed
 from mfertool.model.leads import TWELVE_LEADS
 from mfertool.model.recording import Recording
 from mfertool.model.track import Track
 from mfertool.model.units import base_unit, unit_factor
+from mfertool.plot import messages
 from mfertool.plot.layouts import Layout
 from mfertool.plot.marks import Marks
 from mfertool.plot.paper import (
@@ -38,7 +40,7 @@ def ecg_leads(recording: Recording) -> dict[str, Track]:
 
 def draw_ecg(
     page: Page, recording: Recording, leads: Mapping[str, Track], layout: Layout
-) -> list[str]:
+) -> list[Message]:
     """Returns notes on what the page leaves out, or draws at another time than its column's."""
     page.grid(BOTTOM, TOP)
     rows, duration = len(layout.columns[0]) + (layout.rhythm is not None), float(recording.duration)
@@ -70,31 +72,35 @@ def draw_ecg(
     for baseline in baselines:  # 1 mV for 200 ms
         heights = baseline + MM_PER_MV * np.array([0, 0, 1, 1, 0, 0])
         page.axes.plot(LEFT + np.array([0.5, 2, 2, 7, 7, 8.5]), heights, color="black", lw=0.7)
-    if duration > PAGE_SECONDS and not any("drawn from" in note for note in notes):
-        notes.append(f"the page shows {PAGE_SECONDS} of {duration:g} s; --start chooses others")
+    shifted = any(note.kind is messages.LEAD_SHIFTED for note in notes)
+    if duration > PAGE_SECONDS and not shifted:
+        notes.append(messages.EXCERPT(shown=PAGE_SECONDS, duration=duration))
     if others := [track.label for track in recording.channels if track.name not in leads]:
-        notes.append(f"the layout has no place for {listed(others)}; --layout strips shows all")
+        notes.append(messages.NO_ECG_PLACE(labels=listed(others)))
     first = next(iter(leads.values()))
     derived = [name for name in TWELVE_LEADS if name in leads and leads[name].first.derived]
     facts = ["25 mm/s", "10 mm/mV", f"{float(first.rate):g} Hz", *first.first.filters]
-    facts += [f"derived: {', '.join(derived)}"] * bool(derived) + ["true size on A4 at 100%"]
+    if derived:
+        facts.append(f"derived: {', '.join(derived)}")
+    facts.append("true size on A4 at 100%")
     page.text(LEFT, 5.5, "     ".join(facts)[:170])
     return notes
 
 
 def _lead(
     page: Page, leads: Mapping[str, Track], name: str, scale: Scale, baseline: float
-) -> str | None:
+) -> Message | None:
     track, label, note = leads.get(name.lstrip("-")), name, None
     if track is None:
-        label, note = f"{name} (absent)", f"lead {name} is absent"
+        label, note = f"{name} (absent)", messages.LEAD_ABSENT(lead=name)
     else:
         start, seconds = scale[:2]
         spans = [(a / float(track.rate), b / float(track.rate)) for a, b in track.spans(1)]
         shown = sum(max(0, min(b, start + seconds) - max(a, start)) for a, b in spans)
         if shown < min(seconds, spans[0][1] - spans[0][0]) / 2:  # recorded in a group of its own
             start = spans[0][0]
-            label, note = f"{name} (from {start:g} s)", f"lead {name} is drawn from {start:g} s"
+            label = f"{name} (from {start:g} s)"
+            note = messages.LEAD_SHIFTED(lead=name, start=start)
         (trace,) = traces([track], start, start + seconds)
         gain = MM_PER_MV * float(unit_factor(track.unit, "mV") or 1) * (-1 if name[0] == "-" else 1)
         page.trace(trace, scale._replace(start=start), baseline, gain, gid=f"lead-{name}")

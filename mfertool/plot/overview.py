@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mfertool.base.messages import Message
 from mfertool.base.numbers import clock_text
 from mfertool.base.progress import Progress
 from mfertool.base.text import listed
 from mfertool.model.recording import Recording
 from mfertool.model.track import Track
 from mfertool.model.units import base_unit
+from mfertool.plot import messages
 from mfertool.plot.marks import Marks
 from mfertool.plot.paper import (
     BOTTOM,
@@ -31,7 +33,7 @@ _DETAIL_TOP = 110
 _SECONDS_PER_COLUMN = 2  # so that each holds a beat, and the band's edges are a trend
 
 
-def draw_overview(page: Page, recording: Recording, progress: Progress) -> list[str]:
+def draw_overview(page: Page, recording: Recording, progress: Progress) -> list[Message]:
     waves = [track for track in recording.channels if not track.first.status] or recording.channels
     tracks, duration = waves[:_MOST_STRIPS], float(recording.duration)
     columns = int(min(1000, max(50, duration / _SECONDS_PER_COLUMN)))
@@ -50,12 +52,11 @@ def draw_overview(page: Page, recording: Recording, progress: Progress) -> list[
     )
     page.text(LEFT, 5.5, key)
     page.text(RIGHT, 5.5, ENVELOPE_KEY, 7, ha="right")
-    notes = [
-        f"the lower part shows {PAGE_SECONDS} of {duration:g} s; --start chooses others, and "
-        f"--layout disclosure shows all"
-    ] * (duration > PAGE_SECONDS)
+    notes = []
+    if duration > PAGE_SECONDS:
+        notes.append(messages.DETAIL_EXCERPT(shown=PAGE_SECONDS, duration=duration))
     if others := [track.label for track in recording.channels if track not in tracks]:
-        notes.append(f"the layout has no place for {listed(others)}; choose with --channels")
+        notes.append(messages.NO_PLACE(labels=listed(others)))
     return notes
 
 

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mfertool.base.errors import DataError, UsageError
+from mfertool.base.messages import Message
 from mfertool.base.progress import Progress
 from mfertool.base.text import counted, listed, printable
 from mfertool.disk.permissions import Privacy
 from mfertool.disk.staging import Staging, check_free
 from mfertool.model.leads import STANDARD_ECG_CLASS, evident_class
 from mfertool.model.recording import Recording
+from mfertool.plot import messages
 from mfertool.plot.disclosure import Disclosure
 from mfertool.plot.ecg import draw_ecg, ecg_leads
 from mfertool.plot.layouts import DISCLOSURE, ECG_LAYOUTS, LAYOUT_NAMES, OVERVIEW, STRIPS
@@ -60,7 +62,7 @@ class _Fonts:
 
 def save_page(
     recording: Recording, dest: Path, layout: str | None, *, force: bool, progress: Progress
-) -> list[str]:
+) -> list[Message]:
     if (suffix := dest.suffix.lower()) not in _METADATA:
         raise UsageError(
             "the extension names no picture format. Use .png, .svg or .pdf.", path=dest
@@ -72,7 +74,7 @@ def save_page(
     check_free(dest, recording.files, force=force)
     import matplotlib
 
-    fonts, notes = _Fonts(), list[str]()
+    fonts, notes = _Fonts(), list[Message]()
     settings = {
         "font.family": fonts.names,
         "text.parse_math": False,
@@ -89,12 +91,12 @@ def save_page(
                 unnamed = _save(pages, file, suffix)
             staging.commit(dest.name)
     if unnamed:
-        notes.append(
-            f"{counted(unnamed, 'annotation')} had room only for a tick; a shorter --duration "
-            f"names them"
-        )
-    notes += ["no installed font has all of the text; ? stands for the rest"] * fonts.lacking
-    return notes + ["only the first part is drawn; --part chooses another"] * bool(recording.parts)
+        notes.append(messages.UNNAMED(annotations=counted(unnamed, "annotation")))
+    if fonts.lacking:
+        notes.append(messages.NO_FONT())
+    if recording.parts:
+        notes.append(messages.FIRST_PART())
+    return notes
 
 
 def _usual_layout(recording: Recording) -> str:
@@ -109,7 +111,7 @@ def _pages(
     recording: Recording,
     layout: str,
     fonts: _Fonts,
-    notes: list[str],
+    notes: list[Message],
     progress: Progress,
     *,
     only_first: bool,
@@ -123,7 +125,7 @@ def _pages(
         count = 1 if only_first else disclosure.page_count
         notes += disclosure.notes
         if count < disclosure.page_count:
-            notes.append(f"this is page 1 of {disclosure.page_count:,}; a .pdf holds them all")
+            notes.append(messages.FIRST_PAGE(count=disclosure.page_count))
         for number, page in enumerate(islice(disclosure.pages(new_page), count), 1):
             yield page
             progress("Drawing", number / count)

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mfertool.base.messages import Message
 from mfertool.base.numbers import clock_text
 from mfertool.base.progress import Progress
 from mfertool.base.text import counted
 from mfertool.model.recording import Recording
 from mfertool.model.track import Track
+from mfertool.plot import messages
 from mfertool.plot.marks import Marks
 from mfertool.plot.paper import BOTTOM, INK, RIGHT, TOP, Page, Scale
 from mfertool.plot.traces import Trace, traces
@@ -23,16 +25,16 @@ _BAND = "#b5cde6"
 ENVELOPE_KEY = "The band spans the lowest and highest samples, and the line is their mean"
 
 
-def draw_strips(page: Page, recording: Recording, progress: Progress) -> list[str]:
+def draw_strips(page: Page, recording: Recording, progress: Progress) -> list[Message]:
     tracks, duration = recording.channels[:MAX_STRIPS], float(recording.duration)
     found = traces(tracks, 0, duration, progress)
     stack(page, recording, tracks, found, BOTTOM + 7)
     notes = []
     if any(trace.envelope for trace in found):
         page.text(RIGHT, 4, ENVELOPE_KEY, 7, ha="right")
-        notes.append("drawn as an envelope; --start and --duration show single beats")
+        notes.append(messages.ENVELOPE())
     if (rest := len(recording.channels) - len(tracks)) > 0:
-        notes.append(f"{counted(rest, 'channel')} did not fit on the page; choose with --channels")
+        notes.append(messages.NO_ROOM(channels=counted(rest, "channel")))
     return notes
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from mfertool.base.messages import Message
 from mfertool.base.numbers import HALF, ONE, ZERO, short_text
 from mfertool.base.progress import Progress, no_progress
 from mfertool.base.text import counted
@@ -18,7 +19,7 @@ from mfertool.model.recording import Recording
 from mfertool.model.samples import Array
 from mfertool.model.track import Track, in_step, merge_spans
 from mfertool.model.units import base_unit, unit_factor
-from mfertool.proof import details
+from mfertool.proof import details, messages
 
 # Calibrations that went through floats agree no better than this.
 _FLOAT_NOISE = 2e-15
@@ -58,15 +59,23 @@ class Difference:
 
 @dataclass
 class Comparison:
+    """`notes` is the text of each of the `messages`."""
+
     differences: list[Difference] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list, compare=False, repr=False)
 
     @property
     def equal(self) -> bool:
         return not self.differences
 
+    def say(self, message: Message) -> None:
+        self.messages.append(message)
+        self.notes.append(message.text)
+
     def as_json(self) -> dict[str, object]:
-        return {"equal": self.equal, **asdict(self)}
+        said = [message.as_json() for message in self.messages]
+        return {"equal": self.equal, **asdict(self), "messages": said}
 
 
 def pair_tracks(a: Sequence[Track], b: Sequence[Track]) -> list[tuple[Track | None, Track | None]]:
@@ -119,7 +128,7 @@ def _paired(
     if by_position and len(only_a) == len(only_b):
         for first, second in list(zip(only_a, only_b, strict=True)):
             if not (first.first.lead and second.first.lead):  # two known leads are not the same
-                result.notes.append(f"{first.label} was compared with {second.label}, by position")
+                result.say(messages.BY_POSITION(first=first.label, second=second.label))
                 pairs.append((first, second))
                 only_a.remove(first)
                 only_b.remove(second)
@@ -143,10 +152,10 @@ def compare_with_parts(
                 replace(difference, message=f"part {number}: {difference.message}")
             )
     if everything and {e.tag for e in a.opaque} != {e.tag for e in b.opaque}:
-        result.notes.append("MFER elements that only MFER has a place for were not compared")
+        result.say(messages.ELEMENTS_NOT_COMPARED())
     if len(a.parts) != len(b.parts):
-        counts = f"A has {counted(len(a.parts) + 1, 'part')} and B has {len(b.parts) + 1}"
-        result.notes.append(f"{counts}; those without a partner were not compared (see --part)")
+        parts = counted(len(a.parts) + 1, "part")
+        result.say(messages.PARTS_NOT_COMPARED(first=parts, second=len(b.parts) + 1))
     return result
 
 
@@ -158,7 +167,7 @@ def compare_starts(
     strict: bool = False,
 ) -> None:
     if type(a) is not type(b) and not strict:
-        result.notes.append("the two do not state their start equally fully")
+        result.say(messages.START_PARTLY_COMPARED())
         a, b = (start.time() if isinstance(start, dt.datetime) else start for start in (a, b))
     if a != b and (strict or None not in (a, b)):
         first, second = ("not stated" if start is None else start.isoformat() for start in (a, b))

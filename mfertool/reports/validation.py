@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mfertool.base import findings as general
-from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.base.errors import MfertoolError
 from mfertool.base.findings import Finding, Rule, rules_in
 from mfertool.codec.reading import ReadOptions
 from mfertool.formats.sources import identify, locate, scan
@@ -27,11 +27,6 @@ class Report:
 
 def all_rules() -> list[Rule]:
     return [*rules_in(general), *(rule for each in FORMATS for rule in each.codec.rules)]
-
-
-def check_codes(codes: Collection[str]) -> None:
-    if unknown := sorted(set(codes) - {rule.code for rule in all_rules()}):
-        raise UsageError(f"{unknown[0]!r} is no rule. validate --list-rules shows them all.")
 
 
 def unreadable(path: str, error: MfertoolError) -> Report:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfertool.base.errors import DataError, UsageError
+from mfertool.base.messages import Message
 from mfertool.base.numbers import HALF, ONE, ZERO, common_measure, short_text
 from mfertool.base.text import listed
 from mfertool.codec.timeline import tidy
@@ -18,6 +19,7 @@ from mfertool.model.leads import LEAD_CODES, LIMB_LEADS, TWELVE_LEADS, ecg_lead
 from mfertool.model.recording import Recording, Segment
 from mfertool.model.samples import Array, Mapped
 from mfertool.model.units import base_unit
+from mfertool.transforms import messages
 
 # The weights of the two sources in each lead (Tables 13 to 15).
 FORMULAS: dict[tuple[str, str], dict[str, tuple[Fraction, Fraction]]] = {
@@ -44,8 +46,7 @@ FORMULAS: dict[tuple[str, str], dict[str, tuple[Fraction, Fraction]]] = {
 
 class Derivation(NamedTuple):
     recording: Recording
-    notes: list[str]
-    warnings: list[str]
+    messages: list[Message]
     exact: bool
 
 
@@ -201,7 +202,7 @@ def _derive_part(recording: Recording, *, rounded: bool, overwrite: bool) -> Der
         for c in s.channels
     }
     made: dict[str, Channel] = {}
-    kept, warnings, segments = [], [], []
+    kept, said, segments = [], [], []
     for segment, pair in zip(recording.segments, pairs, strict=True):
         channels = list(segment.channels)
         for lead in FORMULAS[pair[0].name, pair[1].name] if pair else ():
@@ -211,10 +212,7 @@ def _derive_part(recording: Recording, *, rounded: bool, overwrite: bool) -> Der
                 made[lead] = derive_channel(lead, *pair, rounded=rounded)
                 channels = [channel for channel in channels if channel.name != lead] + [made[lead]]
         if pair and (skew := max(channel.skew_ns for channel in pair)):
-            warnings.append(
-                f"{pair[0].name} and {pair[1].name} state a skew of up to {skew} ns, so they may "
-                "not be simultaneous; derived leads take no account of it"
-            )
+            said.append(messages.LEADS_SKEWED(first=pair[0].name, second=pair[1].name, skew=skew))
         segments.append(
             Segment(segment.start, tuple(sorted(channels, key=lambda c: lead_rank(c.name))))
         )
@@ -228,16 +226,19 @@ def _derive_part(recording: Recording, *, rounded: bool, overwrite: bool) -> Der
             segments[index] = segments[index]._replace(channels=left)
     names = [track.name for track in recording.channels]
     order = sorted([*names, *(lead for lead in made if lead not in names)], key=lead_rank)
-    notes = [f"{listed(made)} {listed(c.transducer for c in made.values())}"] * bool(made)
-    notes += [f"recorded {listed(kept)} kept; --replace derives them anew"] * bool(kept)
-    inexact = rounded and any(not channel.floating for channel in made.values())
-    notes += ["derived leads are rounded to the source's step, half to even"] * inexact
+    if made:
+        origins = listed(channel.transducer for channel in made.values())
+        said.append(messages.LEADS_DERIVED(leads=listed(made), origins=origins))
+    if kept:
+        said.append(messages.LEADS_KEPT(leads=listed(kept)))
+    if inexact := rounded and any(not channel.floating for channel in made.values()):
+        said.append(messages.LEADS_ROUNDED())
     if any(channel.floating for channel in made.values()):
-        notes.append("the sources share no whole step, so derived leads are 64-bit floats")
+        said.append(messages.LEADS_AS_FLOATS())
     result = recording.changed(
         segments=tuple(s for s in segments if s.channels), order=tuple(order)
     )
-    return Derivation(result, notes, list(dict.fromkeys(warnings)), not inexact)
+    return Derivation(result, list(dict.fromkeys(said)), not inexact)
 
 
 def derive_with_notes(
@@ -253,7 +254,7 @@ def derive_with_notes(
             parts.append(_derive_part(prepared, rounded=rounded, overwrite=overwrite).recording)
         except DataError as error:
             parts.append(part)
-            main.warnings.append(f"part {number} is left as it is: {error}")
+            main.messages.append(messages.PART_NOT_DERIVED(number=number, cause=str(error)))
     return main._replace(recording=main.recording.changed(parts=tuple(parts)))
 
 

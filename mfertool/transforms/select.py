@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from mfertool.base.errors import UsageError
+from mfertool.base.messages import Message
 from mfertool.base.numbers import ZERO, exact, parse_decimal, short_text
 from mfertool.codec.timeline import frame_interval, segment_spans, tidy
 from mfertool.model.annotation import Annotation
@@ -16,6 +17,7 @@ from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.leads import BEAT_CLASS
 from mfertool.model.recording import Recording, Segment
 from mfertool.model.track import Track
+from mfertool.transforms import messages
 
 Seconds = float | Fraction | str
 
@@ -173,7 +175,7 @@ def select_with_notes(
     channels: Sequence[str | int] | None,
     start: Seconds | None,
     duration: Seconds | None,
-) -> tuple[Recording, list[str]]:
+) -> tuple[Recording, list[Message]]:
     parts, notes = recording.parts, []
     if channels is not None:
         if not channels:
@@ -193,11 +195,9 @@ def select_with_notes(
                 "Check --start and --duration."
             )
         if first != asked:
-            notes.append(
-                f"the selection starts at {short_text(first)} s, where each channel has a sample"
-            )
+            notes.append(messages.SELECTION_MOVED(start=short_text(first)))
         if stop is not None and stop > length > 0:
-            notes.append(f"the recording ends at {short_text(length)} s, before the selection does")
+            notes.append(messages.SELECTION_SHORT(end=short_text(length)))
         parts = tuple(
             p if p.waveform_class == BEAT_CLASS else _between(p, first, stop) for p in parts
         )

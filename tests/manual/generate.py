@@ -4,6 +4,7 @@ import re
 
 from mfertool.base import findings, limits
 from mfertool.base.findings import rules_in
+from mfertool.codes import all_kinds
 from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.tags import DATA_TYPES, RATE_UNITS, TAGS, tag_name
 from mfertool.formats.table import FORMATS
@@ -30,6 +31,11 @@ def rules():
 
     groups = {"Any file": rules_in(findings)} | {each.name: each.codec.rules for each in FORMATS}
     return "\n".join(section(title, listed) for title, listed in groups.items())
+
+
+def messages():
+    rows = [(f"`{kind.code}`", kind.severity, kind.summary, kind.advice) for kind in all_kinds()]
+    return table(("Code", "Severity", "Meaning", "What to do"), rows)
 
 
 def formats():
@@ -99,7 +105,7 @@ def listing_limits():
 
 
 def regenerated(text):
-    makers = {f.__name__: f for f in (rules, formats, tags, code_tables, unconfirmed)}
+    makers = {f.__name__: f for f in (rules, messages, formats, tags, code_tables, unconfirmed)}
     makers |= {"limits": limit_table, "listing_limits": listing_limits}
 
     def part(match):

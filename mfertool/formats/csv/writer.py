@@ -11,10 +11,12 @@ from mfertool.base.errors import RefusedError, UsageError
 from mfertool.base.limits import CHUNK_SAMPLES, MAX_FRAME_SAMPLES
 from mfertool.base.numbers import ZERO, common_measure, decimal_places, magnitude, rounded_text
 from mfertool.base.text import counted, csv_cell, listed
+from mfertool.codec.messages import STARTS_MOVED
 from mfertool.codec.pipeline import pipe
 from mfertool.codec.stretches import Stretches
 from mfertool.codec.timeline import frame_interval, keeps_gaps, segment_spans
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
+from mfertool.formats.csv import messages
 from mfertool.formats.interface import Output
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Patient, Recording
@@ -77,19 +79,15 @@ def _note_losses(recording: Recording, stretches: Stretches, job: WriteJob) -> N
     lost = [what for what in found if found[what]]
     words = {"annotations": counted(len(recording.annotation_table), "annotation")}
     for what in lost:
-        job.leave_out(what, f"CSV has no room for {listed(words.get(w, w) for w in lost)}")
+        job.leave_out(what, messages.LEFT_OUT(things=listed(words.get(w, w) for w in lost)))
     job.note_opaque(recording, "CSV")
     if moved := stretches.moved_starts(recording.channels):
-        job.note(
-            f"{counted(len(moved), 'start')} off the sample grid moved by at most half a sample"
-        )
+        job.note(STARTS_MOVED(starts=counted(len(moved), "start")))
     endless = (
         t.label for t in recording.channels for _, piece in t.blocks if not _places(piece)[1]
     )
     if names := listed(endless):
-        job.note(
-            f"the values of {names} have no finite decimal, and are within a millionth of a step"
-        )
+        job.note(messages.ENDLESS_DECIMALS(labels=names))
 
 
 def _places(channel: Channel) -> tuple[int, bool]:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mfertool.codec.writing import WriteJob
+from mfertool.formats.dicom import messages
 from mfertool.formats.dicom.attributes import field_text
 from mfertool.model.recording import Patient, Recording, start_at
 
@@ -99,9 +100,9 @@ def identity_values(recording: Recording, job: WriteJob) -> dict[str, str | None
     time = f"{start or dt.time():%H%M%S.%f}".rstrip("0").removesuffix(".")
     if isinstance(start, dt.datetime) and not dated:
         job.unreadable_because = "DICOM has no room for the year, which is kept as text"
-        job.note(f"DICOM takes the years 1000 to 2999, so other programs read {_NO_DATE}")
+        job.note(messages.YEAR(date=str(_NO_DATE)))
     elif not dated:
-        job.note(f"DICOM requires a date, so {_NO_DATE} stands for none, and StudyDate is empty")
+        job.note(messages.NO_DATE(date=str(_NO_DATE)))
     born, device = patient.birth_date, recording.device.split("^", 3)
     ages = [
         f"{n:03d}{unit}"

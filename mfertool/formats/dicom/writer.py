@@ -23,6 +23,7 @@ from mfertool.codec.pipeline import pipe
 from mfertool.codec.survey import survey
 from mfertool.codec.timeline import flatten, snap_annotations
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal
+from mfertool.formats.dicom import messages
 from mfertool.formats.dicom.annotations import ItemWriter
 from mfertool.formats.dicom.attributes import data_set, decimal_string, library, tag_of
 from mfertool.formats.dicom.channels import define, definition_values, native_channel
@@ -198,10 +199,7 @@ class _Writer:
             [s for s in self._signals if s.source.lead not in ECG_LEADS], "DICOM"
         )
         if any(signal.stored.missing is not None for signal in self._signals):
-            self._job.note(
-                f"missing samples are the padding value {PADDING}, which pydicom and many viewers "
-                f"show as a sample"
-            )
+            self._job.note(messages.MISSING_SAMPLES(value=PADDING))
 
     def _header(self, digest: bytes) -> bytes:
         """The UIDs stand for all that is written, so they are known only at the end."""

@@ -29,7 +29,7 @@ from mfertool.codec.timeline import (
     segment_spans,
 )
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
-from mfertool.formats.edf import identification, signals
+from mfertool.formats.edf import identification, messages, signals
 from mfertool.formats.edf.annotation_signal import AnnotationSignal
 from mfertool.formats.edf.annotations import TalWriter
 from mfertool.formats.edf.calibration import FINEST_VOLTS, calibrate
@@ -121,16 +121,15 @@ class _Writer:
         job.sheets.append(Sheet(name, written))
         job.note_spellings(written, variant.name)
         if odd := [s.source.label for s in written if s.unit == FINEST_VOLTS]:
-            job.note(f"the limits of {listed(odd)} can only be stated in nV, which MNE takes for V")
+            job.note(messages.NANOVOLTS(labels=listed(odd)))
         if carrying := self._lists.carrying:
             job.note(
-                f"carried text, for what {variant.name} has no field for, is in "
-                f"{counted(carrying, 'annotation')}; other programs list them as events"
+                messages.CARRIED_TEXT(
+                    target=variant.name, annotations=counted(carrying, "annotation")
+                )
             )
         if sum(block.size for block in blocks) > MAX_RECORD_BYTES:
-            job.note(
-                f"records have to be larger than the {MAX_RECORD_BYTES:,} bytes that EDF+ advises"
-            )
+            job.note(messages.LARGE_RECORDS(size=MAX_RECORD_BYTES))
         if len(headers) > EDFLIB_SIGNALS or sum(block.size for block in blocks) > 10**7:
             job.unreadable_because = "pyedflib cannot open so many signals or so large a record"
 
@@ -157,9 +156,7 @@ class _Writer:
         last = stretches.starts[-1] + stretches.counts[-1] * stretches.unit
         if last - stretches.end >= self._grain:
             self._lists.add_end(stretches.end)
-            job.note(
-                "the last record is padded with missing samples; an annotation marks the true end"
-            )
+            job.note(messages.PADDED())
         return found
 
     def _signal_headers(
@@ -193,7 +190,7 @@ class _Writer:
         if missing := [
             signal.source.label for signal in written if signal.stored.missing is not None
         ]:
-            job.note(f"missing samples of {listed(missing)} are the digital minimum, and annotated")
+            job.note(messages.MISSING_SAMPLES(labels=listed(missing)))
         split = any(signal.spans for signal in found)
         wanted_recording = self._recording.changed(
             order=tuple(t.name for t in self._tracks) if split else ()
@@ -216,7 +213,7 @@ class _Writer:
         if not seen.missing_runs:
             runs[0].append((0, 0))
             if seen.missing:
-                self._job.note(f"{label} has too many runs of missing samples to annotate each one")
+                self._job.note(messages.MISSING_UNLISTED(label=label))
         for start, stop in seen.missing_runs or ():
             for index in range(bisect_right(edges, start) - 1, bisect_left(edges, stop)):
                 low, high = edges[index : index + 2]
@@ -230,10 +227,7 @@ class _Writer:
         kept = identification.parse_patient(patient) or Patient()
         job.keep_patient(recording.patient, kept, f"{name}'s patient field")
         if isinstance(recording.start, dt.datetime) and not 1985 <= recording.start.year <= 2084:
-            job.note(
-                f"{name}'s start date covers 1985 to 2084; the true year is in the recording "
-                "field, which only EDF+ readers use"
-            )
+            job.note(messages.YEAR(target=name))
             if recording.start.year < EDFLIB_FIRST_YEAR:
                 job.unreadable_because = (
                     f"pyedflib cannot open a file from before {EDFLIB_FIRST_YEAR}"
@@ -241,10 +235,7 @@ class _Writer:
         continuous = len(self._stretches.starts) == 1
         if not continuous:
             job.unreadable_because = f"pyedflib cannot open {name}+D"
-            job.note(
-                f"the gaps make this {name}+D, which many readers refuse or read with the gaps "
-                "closed; --gaps fill writes a file that all read rightly"
-            )
+            job.note(messages.DISCONTINUOUS(target=name))
         return {
             "patient": patient,
             "recording": self._recording_field,

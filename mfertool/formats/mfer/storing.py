@@ -15,6 +15,7 @@ from mfertool.codec import carry
 from mfertool.codec.fitting import Fitted, MisfitError, Room, Scaling, apply_scaling
 from mfertool.codec.survey import Survey
 from mfertool.codec.writing import CALIBRATION_TOLERANCE, WriteJob, WrittenSignal
+from mfertool.formats.mfer import messages
 from mfertool.formats.mfer.annotations import MAX_TEXT_BYTES
 from mfertool.formats.mfer.channels import ChannelSpec, channel_template, rate_of
 from mfertool.formats.mfer.tags import DATA_TYPES, HERTZ, METRES, SECONDS, STATUS_TYPE
@@ -182,7 +183,7 @@ def store_channel(
         slack = job.check_calibration(stored, error, "MFER")
     elif base_unit(channel.unit) or not channel.status:
         unit = f"the unit {channel.unit!r}" if base_unit(channel.unit) else "a channel with no unit"
-        job.note(f"MFER has no code for {unit}; its scale is kept as text, for mfertool alone")
+        job.note(messages.UNIT_AS_TEXT(unit=unit))
     if fields := carry.channel_fields(stored, native, spec.stated):
         spec = spec._replace(carried=carry.attach("", {"channel definition": 1, **fields}))
     return StoredChannel(spec, WrittenSignal(stored.label, native.unit, channel, stored, slack))

@@ -15,11 +15,12 @@ from mfertool.base.ratios import Ratios
 from mfertool.base.text import counted, cut_utf8
 from mfertool.codec import carry
 from mfertool.codec.interleave import chunk_ranges, interleave, interleaved_bytes, sequence_size
+from mfertool.codec.messages import ELEMENT_INVALID
 from mfertool.codec.pipeline import pipe
 from mfertool.codec.survey import Survey, survey
 from mfertool.codec.writing import WriteJob
 from mfertool.formats.interface import Output
-from mfertool.formats.mfer import charsets
+from mfertool.formats.mfer import charsets, messages
 from mfertool.formats.mfer.annotations import (
     MAX_TEXT_BYTES,
     MAX_TICKS,
@@ -280,9 +281,11 @@ class _Writer:
         if len(between := ticks[~ticks.whole()].floats()):
             error = np.abs(between - np.rint(between)).max() * float(self._tick)
             self._job.note(
-                f"MFER counts in steps of {short_text(self._tick)} s here, so other programs read "
-                f"{counted(len(between), 'annotation')} up to {error:.3g} s off; the exact times "
-                f"are kept as text"
+                messages.TIMES_APPROXIMATE(
+                    tick=short_text(self._tick),
+                    annotations=counted(len(between), "annotation"),
+                    error=float(error),
+                )
             )
 
     def _opaque(self, channels: Sequence[Channel]) -> None:
@@ -290,7 +293,7 @@ class _Writer:
         for tag, value, little, channel in self._recording.opaque:
             malformed = tag in TAGS and not is_sound(tag, value, "little" if little else "big")
             if tag in _STALE_TAGS or malformed or (tag == Tag.UID and identified):
-                note = f"{tag_name(tag)} was left out: it would not be valid in this file"
+                note = ELEMENT_INVALID(tag=tag_name(tag))
                 self._job.leave_out("MFER elements with no place elsewhere", note)
                 continue
             identified = identified or tag == Tag.UID
@@ -311,10 +314,7 @@ class _Writer:
             raise RefusedError("a frame starts later than an MFER pointer can say. Use --to wfdb.")
         if ticks * self._tick != start:
             self._file.write(b"".join(self._notes(carry.attach("", {"frame start": start}))))
-            self._job.note(
-                f"MFER states the start of a frame only to the nearest {float(self._tick):g} s; "
-                "the exact time is kept as text"
-            )
+            self._job.note(messages.START_APPROXIMATE(tick=float(self._tick)))
         self._file.write(self._element(Tag.PNT, ticks))
 
     def _data(self, specs: list[ChannelSpec], channels: list[Channel], sequences: int) -> None:

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from mfertool.base.findings import FaultError, Findings
+from mfertool.base.messages import Message
 from mfertool.base.numbers import common_measure, exact, short_text, significant_text, unrounded
 from mfertool.base.ratios import Ratios, rows_of
 from mfertool.base.text import cut_utf8, decode_undeclared, guess_message
 from mfertool.codec import carry
 from mfertool.codec.annotators import is_annotator
 from mfertool.codec.storage import SourceFile
-from mfertool.formats.wfdb import rules
+from mfertool.formats.wfdb import messages, rules
 from mfertool.formats.wfdb.annotation_file import (
     LAST_CODE,
     MAX_AUX_BYTES,
@@ -158,7 +159,7 @@ def annotation_files(
     custom: Sequence[CustomLabel],
     frame_rate: Fraction,
     signals: Sequence[str],
-    note: Callable[[str], None],
+    note: Callable[[Message], None],
 ) -> Iterator[tuple[str, Iterator[bytes]]]:
     """The extension and the bytes of each file that the timed annotations need."""
     table, extensions = table.timed(), {DEFAULT_ANNOTATOR: DEFAULT_ANNOTATOR}
@@ -181,10 +182,7 @@ def annotation_files(
         }
         resolution = _resolution(members.times, frame_rate)
         if signals and resolution != frame_rate:
-            note(
-                f"the times in .{extension} count ticks of 1/{short_text(resolution)} s, not "
-                "samples; with wfdb for Python, divide by the annotation's own fs"
-            )
+            note(messages.ANNOTATION_TICKS(extension=extension, resolution=short_text(resolution)))
         yield extension, _encode(extension, members, labels, resolution, signals)
 
 

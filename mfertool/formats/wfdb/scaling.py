@@ -17,6 +17,7 @@ from mfertool.codec.fitting import (
 from mfertool.codec.interleave import Block, chunk_ranges
 from mfertool.codec.survey import Survey, survey
 from mfertool.codec.writing import WriteJob
+from mfertool.formats.wfdb import messages
 from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.model.channel import Channel
 
@@ -63,8 +64,5 @@ def _clear_of_missing(
         baseline = (channel.baseline - shifted.origin) / scaling.divisor
         if room.low <= low + shift and high + shift <= room.high and baseline_fits(baseline):
             return shifted
-    job.note(
-        f"{channel.label} has samples of {C_MISSING} and no room to shift them, so the C WFDB "
-        "library will take them for missing; a wider format such as --to wfdb-32 has room"
-    )
+    job.note(messages.TAKEN_FOR_MISSING(label=channel.label, value=C_MISSING))
     return scaling

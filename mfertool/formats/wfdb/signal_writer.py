@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
-from mfertool.base.deferred import Deferred
 from mfertool.codec.fitting import MisfitError
 from mfertool.codec.interleave import Block, chunk_ranges, interleave
 from mfertool.codec.pipeline import pipe
@@ -15,11 +14,6 @@ from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.formats.wfdb.signals import checksum
 from mfertool.model.channel import Channel
 from mfertool.model.samples import Array
-
-if TYPE_CHECKING:
-    from mfertool.formats.wfdb import flac_writer
-else:
-    flac_writer = Deferred("formats.wfdb.flac_writer")
 
 
 class Tally:
@@ -68,6 +62,8 @@ def write_signal_file(
             yield values
 
     if signal_format.flac:
+        from mfertool.formats.wfdb import flac_writer
+
         flac_writer.write_flac(file, chunks(flac_writer.BLOCK), signal_format, len(channels))
     else:
         pipe(chunks(signal_format.group[0]), partial(_write_packed, file, signal_format))

@@ -27,6 +27,7 @@ from mfertool.codec.timeline import (
 )
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
 from mfertool.formats.interface import Output
+from mfertool.formats.wfdb import messages
 from mfertool.formats.wfdb.annotations import annotation_files
 from mfertool.formats.wfdb.comments import comment_lines, patient_in
 from mfertool.formats.wfdb.dates import start_text
@@ -205,10 +206,7 @@ class _Writer:
         laid = [layout_line(sorted(layout[label])) for label in labels.given.values()]
         lines = [line for line, _ in laid]
         if rounded := [line.label for line, exact in laid if not exact]:
-            self._job.note(
-                f"no one gain holds every segment of {listed(rounded)}, so the C WFDB library "
-                "will round them; wfdb for Python and mfertool read each segment exactly"
-            )
+            self._job.note(messages.SEGMENT_GAINS(labels=listed(rounded)))
         first = f"{name}_layout {len(lines)} {self._rate_text} 0"
         self._header(f"{name}_layout", [first, *map(line_text, lines)])
         stated = [(line, native_channel(line, NO_SAMPLES, self._rate, "")) for line in lines]

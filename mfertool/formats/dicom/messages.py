@@ -1,0 +1,20 @@
+"""What the writer of DICOM may have to say."""
+
+from mfertool.base.messages import Kind
+
+NO_DATE = Kind(
+    "dicom-stand-in-date",
+    "note",
+    "DICOM requires a date, so {date} stands for none, and StudyDate is empty",
+    "The start has no date that DICOM can state, so a fixed one stands in",
+    "Do not take that date for the day of the recording. mfertool reads the start as it was.",
+)
+YEAR = NO_DATE.worded("DICOM takes the years 1000 to 2999, so other programs read {date}")
+MISSING_SAMPLES = Kind(
+    "dicom-missing-samples",
+    "note",
+    "missing samples are the padding value {value}, which pydicom and many viewers show as a "
+    "sample",
+    "Missing samples are written as the padding value",
+    "In other programs, treat the value of WaveformPaddingValue as missing.",
+)
