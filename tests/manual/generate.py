@@ -4,10 +4,11 @@ import re
 
 from mfertool.base import findings, limits
 from mfertool.base.findings import rules_in
+from mfertool.base.text import series
 from mfertool.codes import all_kinds
 from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.tags import DATA_TYPES, RATE_UNITS, TAGS, tag_name
-from mfertool.formats.table import FORMATS
+from mfertool.formats.table import FORMATS, READ_ONLY_NAMES, WRITTEN_NAMES
 from mfertool.model import leads
 from mfertool.model.units import BASE_UNITS
 from tests.helpers import ROOT
@@ -39,11 +40,8 @@ def messages():
 
 
 def formats():
-    def row(each):
-        targets = ", ".join(f"`{name}`" for name in each.writing.outputs) if each.writing else ""
-        return each.name, targets or "only read"
-
-    return table(("Format", "Written with `--to`"), map(row, FORMATS))
+    only_read = f" {series(READ_ONLY_NAMES)} are only read." if READ_ONLY_NAMES else ""
+    return f"{series(WRITTEN_NAMES)} are read and written.{only_read}\n"
 
 
 def tags():
