@@ -140,7 +140,7 @@ def test_a_track_takes_its_pieces_under_the_name_of_either_release():
 
 
 def test_the_keywords_of_the_api_are_the_options():
-    assert list(OptionKeywords.__annotations__) == [f.name for f in dataclasses.fields(Options)]
+    assert set(OptionKeywords.__annotations__) == {f.name for f in dataclasses.fields(Options)}
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from itertools import islice
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypedDict
 
 from mfertool.base.limits import MAX_FINDINGS_PER_RULE
 from mfertool.base.messages import Kind, Message
@@ -36,6 +36,15 @@ class Rule(NamedTuple):
         return self._replace(effect=Effect.WARNS, summary=summary)
 
 
+class FindingJson(TypedDict):
+    code: str
+    severity: Severity
+    offset: int | None
+    message: str
+    clause: str
+    file: str | None
+
+
 @dataclass(frozen=True, slots=True)
 class Finding:
     """One breach of a rule. `file` is set when the offset is not in the file that was named."""
@@ -58,7 +67,7 @@ class Finding:
         place = [self.file, None if self.offset is None else f"byte {self.offset}"]
         return ": ".join([*filter(None, place), self.message])
 
-    def as_json(self) -> dict[str, object]:
+    def as_json(self) -> FindingJson:
         return {
             "code": self.code,
             "severity": self.severity,

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
@@ -18,7 +18,7 @@ from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.text import counted
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import STANDARD_STREAM, each_source, readable
-from mfertool.conversion.options import Options
+from mfertool.conversion.options import Options, SourceKeywords
 from mfertool.disk.permissions import Privacy
 from mfertool.disk.staging import Staging, check_free
 from mfertool.formats.sources import identify, named_like_a_recording, open_source
@@ -44,7 +44,12 @@ from mfertool.reports.annotations import csv_header, lines_of
 @parameters.quiet_option
 @parameters.force_option
 def command(
-    source: str, dest: str | None, as_json: bool, quiet: bool, force: bool, **reading: Any
+    source: str,
+    dest: str | None,
+    as_json: bool,
+    quiet: bool,
+    force: bool,
+    **reading: Unpack[SourceKeywords],
 ) -> None:
     """Print every event, beat and measurement as CSV or JSON Lines, or write them to DEST.
 

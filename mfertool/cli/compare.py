@@ -4,7 +4,7 @@ import os
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
@@ -15,7 +15,7 @@ from mfertool.base.text import counted, printable
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import STANDARD_STREAM, opened
 from mfertool.cli.results import json_on_failure
-from mfertool.conversion.options import Options
+from mfertool.conversion.options import Options, SourceKeywords
 from mfertool.proof.comparison import Comparison, Difference
 
 
@@ -56,13 +56,12 @@ def command(
     part: int | None,
     as_json: bool,
     quiet: bool,
-    **reading: Any,
+    **reading: Unpack[SourceKeywords],
 ) -> None:
     """Compare two recordings, in any formats, by physical value, time and missing samples.
 
     Two folders are compared recording by recording. Exits 1 if they differ.
     """
-
     if a == b == STANDARD_STREAM:
         raise click.UsageError("Only one of A and B can be standard input.")
     if os.path.isdir(a) != os.path.isdir(b) and os.path.exists(a) and os.path.exists(b):
@@ -95,16 +94,8 @@ def command(
             counts[False] += 1
             continue
         counts[result.equal] += 1
-        names = (path and str(path) for path in (first, second))
-        _show(
-            next(names),
-            next(names),
-            result,
-            f"{first or second}: ",
-            extent,
-            as_json=as_json,
-            quiet=quiet,
-        )
+        a_name, b_name = (str(path) if path else None for path in (first, second))
+        _show(a_name, b_name, result, f"{first or second}: ", extent, as_json=as_json, quiet=quiet)
     if not counts:
         raise UsageError("neither holds a recording. Check the folders.", path=f"{a}, {b}")
     if not (as_json or quiet):

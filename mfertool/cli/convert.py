@@ -39,18 +39,28 @@ def command(paths: tuple[str, ...], **options: Any) -> None:
     ends in / make a folder run, which needs --to and writes a manifest. - is standard input or
     output.
     """
-    run_conversion(paths, options)
+    run_conversion(paths, **options)
 
 
-_OF_FOLDER_RUNS = ("resume", "scheduler", "whole", "exclude", "accept_loss")
-
-
-def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
+def run_conversion(
+    paths: Sequence[str],
+    *,
+    as_json: bool,
+    quiet: bool,
+    strict: bool,
+    verify: bool | None,
+    jobs: int | None,
+    resume: bool,
+    scheduler: str | None,
+    whole: bool,
+    exclude: Sequence[str],
+    accept_loss: bool,
+    **keywords: Any,
+) -> None:
+    """`keywords` are the other fields of `Options`."""
     if len(paths) < 2:
         raise click.UsageError("Give SOURCE and DEST.")
     *sources, dest = paths
-    as_json, quiet, strict = (options.pop(name) for name in ("as_json", "quiet", "strict"))
-    jobs, run = options.pop("jobs"), {name: options.pop(name) for name in _OF_FOLDER_RUNS}
     if len(sources) > 1 or not os.path.isfile(sources[0]):
         from mfertool.archive.discovery import expand
 
@@ -58,7 +68,6 @@ def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
     # A pattern makes a folder run however many files it matches.
     many = list(paths[:-1]) != sources or len(sources) > 1 or os.path.isdir(sources[0])
     folder_run = many or os.path.isdir(dest) or dest.endswith(("/", os.sep))
-    options["verify"] = folder_run if options["verify"] is None else options["verify"]
     report = sys.stderr if dest == STANDARD_STREAM else sys.stdout
 
     def failure(error: MfertoolError) -> object:
@@ -69,37 +78,40 @@ def run_conversion(paths: Sequence[str], options: dict[str, Any]) -> None:
     with json_on_failure(as_json, failure, report):
         if folder_run and STANDARD_STREAM in paths:
             raise UsageError("- takes one source and one file, and this is a folder run.")
+        options = Options(verify=folder_run if verify is None else verify, **keywords)
         if folder_run:
             from mfertool.archive import plan
             from mfertool.cli import folder_report
 
+            run = plan.RunOptions(
+                jobs=jobs,
+                resume=resume,
+                scheduler=scheduler,
+                whole=whole,
+                exclude=exclude,
+                accept_loss=accept_loss,
+            )
             sys.exit(
                 folder_report.run_folder(
-                    sources,
-                    dest,
-                    Options(**options),
-                    plan.RunOptions(jobs, **run),
-                    strict=strict,
-                    as_json=as_json,
-                    quiet=quiet,
+                    sources, dest, options, run, strict=strict, as_json=as_json, quiet=quiet
                 )
             )
-        if any(run.values()):
+        if resume or scheduler or whole or exclude or accept_loss:
             raise UsageError(
                 "--resume, --whole, --exclude, --accept-loss and --scheduler are for folder runs. "
                 "End DEST with / to make one."
             )
-        result = _convert_one(sources[0], dest, Options(**options), quiet=quiet)
-    result = result.ignoring(options["ignore"])
+        result = _convert_one(sources[0], dest, options, quiet=quiet)
+    result = result.ignoring(options.ignore)
     for message in () if quiet else result.messages:
         if message.severity == "warning":
             terminal.tell("warning", f"{result.source}: {message}")
         elif not as_json:
             terminal.tell("note", message.text)
     if as_json:
-        terminal.json_line(result.as_json() | {"dry_run": options["dry_run"]}, report)
+        terminal.json_line(result.as_json() | {"dry_run": options.dry_run}, report)
     elif not quiet:
-        show_result(result, report, dry_run=options["dry_run"])
+        show_result(result, report, dry_run=options.dry_run)
     sys.exit(strict and bool(result.warnings))
 
 

@@ -10,6 +10,7 @@ from mfertool.base.errors import MfertoolError
 from mfertool.cli import parameters, terminal
 from mfertool.cli.convert import run_conversion
 from mfertool.cli.inputs import opened
+from mfertool.conversion.options import SourceKeywords
 from mfertool.transforms.check_leads import check_leads
 from mfertool.transforms.select import select
 
@@ -68,18 +69,19 @@ def command(paths: tuple[str, ...], check: bool, tolerance: float, **options: An
     options.
     """
     if not check:
-        run_conversion(paths, options | {"derive": True})
+        run_conversion(paths, derive=True, **options)
     elif len(paths) > 1:
         raise click.UsageError("--check takes one SOURCE and no DEST.")
     else:
-        sys.exit(_check(paths[0], tolerance, options))
+        sys.exit(_check(paths[0], tolerance, **options))
 
 
-def _check(source: str, tolerance: float, options: dict[str, Any]) -> int:
-    reading = {
-        name: options[name]
-        for name in ("salvage", "encoding", "annotators", "allow_outside", "rate", "unit")
-    }
+def _check(
+    source: str, tolerance: float, *, as_json: bool, quiet: bool, strict: bool, **keywords: Any
+) -> int:
+    """Of `keywords`, only those that read and select have a bearing."""
+    reading = {name: keywords[name] for name in SourceKeywords.__annotations__}
+    chosen = {name: keywords[name] for name in ("channels", "start", "duration")}
     outcome = {
         "source": source,
         "passed": False,
@@ -88,22 +90,22 @@ def _check(source: str, tolerance: float, options: dict[str, Any]) -> int:
         "error": None,
     }
     try:
-        with opened(source, options["part"], quiet=True, **reading) as recording:
-            warnings = [m for m in recording.findings.messages() if m.code not in options["ignore"]]
-            for warning in () if options["quiet"] else warnings:
+        with opened(source, keywords["part"], quiet=True, **reading) as recording:
+            said = recording.findings.messages()
+            warnings = [warning for warning in said if warning.code not in keywords["ignore"]]
+            for warning in () if quiet else warnings:
                 terminal.tell("warning", f"{source}: {warning}")
-            chosen = select(recording, options["channels"], options["start"], options["duration"])
-            checks = check_leads(chosen, options["leads"])
+            checks = check_leads(select(recording, **chosen), keywords["leads"])
     except MfertoolError as error:
-        if options["as_json"]:
+        if as_json:
             terminal.json_line(outcome | {"error": str(error)})
         raise
     passed = all(check.steps <= tolerance for check in checks)
-    if options["as_json"]:
+    if as_json:
         terminal.json_line(
             outcome | {"passed": passed, "leads": [asdict(check) for check in checks]}
         )
-    elif not (options["quiet"] and passed):
+    elif not (quiet and passed):
         rows = [
             (
                 c.lead,
@@ -118,4 +120,4 @@ def _check(source: str, tolerance: float, options: dict[str, Any]) -> int:
         terminal.table(headings, rows, headings[2:])
         verdict = terminal.styled("passed", "ok") if passed else terminal.styled("failed", "error")
         terminal.say(verdict, f": the tolerance is {tolerance:g} steps")
-    return int(not passed or bool(options["strict"] and warnings))
+    return int(not passed or bool(strict and warnings))

@@ -1,7 +1,7 @@
 """mfertool dump"""
 
 import sys
-from typing import Any
+from typing import Unpack
 
 import click
 
@@ -10,7 +10,7 @@ from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import readable
 from mfertool.cli.results import json_on_failure
 from mfertool.codec.reading import DumpRow
-from mfertool.conversion.options import Options
+from mfertool.conversion.options import Options, ReadingKeywords
 from mfertool.formats.sources import dump_source, identify
 
 _RAW_BYTES = 8
@@ -34,7 +34,9 @@ _RAW_BYTES = 8
 @parameters.reading_options
 @parameters.json_option
 @parameters.quiet_option
-def command(file: str, samples: int, as_json: bool, quiet: bool, **reading: Any) -> None:
+def command(
+    file: str, samples: int, as_json: bool, quiet: bool, **reading: Unpack[ReadingKeywords]
+) -> None:
     """List a file's elements or fields: offset, name, length, raw bytes and meaning.
 
     A damaged file is shown up to the fault, and then the fault.
@@ -80,8 +82,10 @@ def _columns(offset: object, name: str, length: object, raw: str, meaning: str) 
 
 def _show(row: DumpRow, width: int) -> None:
     shown = row.raw[:_RAW_BYTES]
-    raw = shown.hex(" ") + ".." * (bool(shown) and (row.length or len(row.raw)) > len(shown))
-    name, length = "  " * row.depth + row.name, "open" if row.length is None else row.length
+    is_cut = shown and (row.length or len(row.raw)) > len(shown)
+    raw = shown.hex(" ") + (".." if is_cut else "")
+    name = "  " * row.depth + row.name
+    length = "open" if row.length is None else row.length
     # Only the lines of samples are ours to break; any other line break came from the file.
     listing = isinstance(row.value, dict) and "channels" in row.value
     first, *rest = row.meaning.split("\n") if listing else [row.meaning]

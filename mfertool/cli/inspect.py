@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
@@ -12,10 +12,12 @@ from mfertool.base.numbers import clock_text
 from mfertool.base.text import counted, listed
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
-from mfertool.conversion.options import Options
+from mfertool.codec.statement import Statement
+from mfertool.conversion.options import Options, SourceKeywords
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS
-from mfertool.reports.summary import summarize
+from mfertool.model.recording import Recording
+from mfertool.reports.summary import AnnotationSummary, ChannelSummary, Summary, summarize
 
 _KEYS = ("format", "start", "duration", "device", "patient", "channels")
 _LISTED_ANNOTATIONS = 20
@@ -50,19 +52,21 @@ def command(
     conformance: bool,
     as_json: bool,
     quiet: bool,
-    **reading: Any,
+    **reading: Unpack[SourceKeywords],
 ) -> None:
     """Summarize recordings of any format.
 
     Folders are searched, and - is standard input.
     """
-    status, shown = 0, False
+    status, shown, options = 0, False, Options(**reading).reading
     for name, problem in each_source(paths):
         try:
             if problem:
                 raise problem
             with readable(name) as path:
-                summary = {"path": name, **_summary(path, stats, conformance, quiet, reading)}
+                recording = open_source(identify(path), options)
+                summary = _summary(recording, stats=stats, quiet=quiet)
+                statement = _statement(path, reading["encoding"]) if conformance else None
         except MfertoolError as error:
             status = max(status, error.exit_code)
             terminal.tell("error", str(error))
@@ -78,41 +82,49 @@ def command(
                 )
             continue
         if as_json:
-            terminal.json_line(summary)
+            terminal.json_line(_object(name, recording, summary, statement))
             continue
         if shown:
             terminal.line()
         shown = True
         terminal.say(terminal.styled(name, "bold"))
-        if conformance:
-            _show_conformance(summary["conformance"])
+        if statement:
+            _show_conformance(statement)
         else:
             _show(summary)
-        for warning in () if quiet else summary["warnings"]:
+        for warning in () if quiet else recording.warnings:
             terminal.tell("warning", f"{name}: {warning}")
     sys.exit(status)
 
 
-def _summary(
-    path: Path, stats: bool, conformance: bool, quiet: bool, reading: dict[str, Any]
-) -> dict[str, Any]:
-
-    recording = open_source(identify(path), Options(**reading).reading)
+def _summary(recording: Recording, *, stats: bool, quiet: bool) -> Summary:
     summary = summarize(recording)
     if stats:
-        from mfertool.reports import statistics
+        from mfertool.reports.statistics import add_statistics
 
         with terminal.ProgressBar(quiet=quiet) as progress:
-            statistics.add_statistics(recording, summary, progress)
-    if conformance:
-        found = identify(path).format
-        if not (found and found.codec.conformance):
-            raise UsageError(
-                "--conformance is for MFER files. Use validate for this one.", path=path
-            )
-        summary["conformance"] = found.codec.conformance(path, reading["encoding"])
-    said = [message.as_json() for message in recording.findings.messages()]
-    return summary | {"warnings": recording.warnings, "messages": said, "error": None}
+            add_statistics(recording, summary, progress)
+    return summary
+
+
+def _statement(path: Path, encoding: str | None) -> Statement:
+    found = identify(path).format
+    if not (found and found.codec.conformance):
+        raise UsageError("--conformance is for MFER files. Use validate for this one.", path=path)
+    return found.codec.conformance(path, encoding)
+
+
+def _object(
+    name: str, recording: Recording, summary: Summary, statement: Statement | None
+) -> dict[str, object]:
+    return {
+        "path": name,
+        **summary,
+        **({"conformance": statement} if statement else {}),
+        "warnings": recording.warnings,
+        "messages": [message.as_json() for message in recording.findings.messages()],
+        "error": None,
+    }
 
 
 def _number(value: float | None) -> str:
@@ -120,24 +132,24 @@ def _number(value: float | None) -> str:
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:.10g} s" + f" ({clock_text(seconds)})" * (seconds >= 60)
+    return f"{seconds:.10g} s ({clock_text(seconds)})" if seconds >= 60 else f"{seconds:.10g} s"
 
 
-def _show(summary: dict[str, Any]) -> None:
+def _show(summary: Summary) -> None:
     patient, gaps = summary["patient"], summary["gaps"]
-    forms = {
-        "name": "{}",
-        "id": "ID {}",
-        "sex": "sex {}",
-        "age": "age {}",
-        "age_days": "{} days",
-        "birth_date": "born {}",
-        "remarks": "{}",
-    }
-    kinds = filter(None, (summary["format"].upper(), summary["waveform_class"]))
+    forms = [
+        ("{}", patient["name"]),
+        ("ID {}", patient["id"]),
+        ("sex {}", patient["sex"]),
+        ("age {}", patient["age"]),
+        ("{} days", patient["age_days"]),
+        ("born {}", patient["birth_date"]),
+        ("{}", patient["remarks"]),
+    ]
+    kinds = filter(None, ((summary["format"] or "").upper(), summary["waveform_class"]))
     start = summary["start"] or summary["time_of_day"] or "not stated"
     in_gaps = _duration(sum(gap["duration"] for gap in gaps))
-    known = (form.format(patient[key]) for key, form in forms.items() if patient[key] is not None)
+    known = (form.format(value) for form, value in forms if value is not None)
     filters = (text for channel in summary["channels"] for text in channel["filters"])
     terminal.facts(
         [
@@ -164,7 +176,7 @@ def _show(summary: dict[str, Any]) -> None:
         _show_content(part)
 
 
-def _misfits(summary: dict[str, Any]) -> str | None:
+def _misfits(summary: Summary) -> str | None:
     if "exact_targets" not in summary or not summary["channels"]:
         return None
     names = [name for name in TARGETS if name not in summary["exact_targets"]]
@@ -175,7 +187,7 @@ def _misfits(summary: dict[str, Any]) -> str | None:
     )
 
 
-def _show_content(summary: dict[str, Any]) -> None:
+def _show_content(summary: Summary) -> None:
     if summary["channels"]:
         terminal.line()
         headings = (
@@ -208,7 +220,7 @@ def _show_content(summary: dict[str, Any]) -> None:
         )
 
 
-def _annotation_row(annotation: dict[str, Any]) -> list[str]:
+def _annotation_row(annotation: AnnotationSummary) -> list[str]:
     kind, text = annotation["kind"], annotation["text"]
     times = (annotation["time"], annotation["duration"])
     words = (annotation["name"], text.replace("^", " ") if kind == "measurement" else text)
@@ -220,10 +232,14 @@ def _annotation_row(annotation: dict[str, Any]) -> list[str]:
     ]
 
 
-def _channel_row(number: int, channel: dict[str, Any]) -> list[str]:
-    flags = {"status": "status bits", "derived": "derived", "calibration_changes": "step changes"}
-    notes = [text for key, text in flags.items() if channel[key]]
-    notes += ["uncalibrated"] * (not channel["calibrated"])
+def _channel_row(number: int, channel: ChannelSummary) -> list[str]:
+    flags = {
+        "status bits": channel["status"],
+        "derived": channel["derived"],
+        "step changes": channel["calibration_changes"],
+        "uncalibrated": not channel["calibrated"],
+    }
+    notes = [text for text, holds in flags.items() if holds]
     rate = (
         f"{_number(channel['rate'])} Hz"
         if channel["rate"]
@@ -243,7 +259,7 @@ def _channel_row(number: int, channel: dict[str, Any]) -> list[str]:
     ]
 
 
-def _show_conformance(statement: dict[str, Any]) -> None:
+def _show_conformance(statement: Statement) -> None:
     terminal.line("  MFER conformance statement (ISO 22077-1, Annex A)")
     terminal.line()
     rows = {**statement, "tags": " ".join(statement["tags"]), "layouts": None}

@@ -41,11 +41,8 @@ class Tally:
 
     def add(self, result: Result, detail: str) -> None:
         key = (result.status, detail)
-        if (
-            result.status == "skipped"
-            and key not in self.counts
-            and len(self.counts) >= self._MOST_DETAILS
-        ):
+        no_room = key not in self.counts and len(self.counts) >= self._MOST_DETAILS
+        if result.status == "skipped" and no_room:
             key = (result.status, "others")
         self.counts[key] += 1
         self._examples[key] = min(self._examples.get(key, result.source), result.source)

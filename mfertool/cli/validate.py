@@ -3,16 +3,17 @@
 import contextlib
 import sys
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import click
 
 from mfertool import api
-from mfertool.base.errors import UsageError
 from mfertool.base.text import counted, printable
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
+from mfertool.conversion.options import ReadingKeywords
 from mfertool.reports.junit import JUnitReport
 from mfertool.reports.validation import Report, all_rules, unreadable
 
@@ -45,7 +46,9 @@ def command(
     as_json: bool,
     quiet: bool,
     force: bool,
-    **checking: Any,
+    strict: bool,
+    ignore: tuple[str, ...],
+    **reading: Unpack[ReadingKeywords],
 ) -> None:
     """Report every finding in recordings of any format. Exits 1 if any file is invalid."""
     if list_rules:
@@ -53,10 +56,15 @@ def command(
         return
     if not paths:
         raise click.UsageError("Name a file or folder, or give --list-rules.")
+
+    def check(name: str) -> Report:
+        with readable(name) as path:
+            return replace(api.validate(path, strict=strict, ignore=ignore, **reading), path=name)
+
     status, tally = 0, Counter[str]()
     with JUnitReport(Path(junit), force=force) if junit else contextlib.nullcontext() as xml:
         for name, problem in each_source(paths):
-            report = _report(name, problem, checking)
+            report = unreadable(name, problem) if problem else check(name)
             status = max(status, 2 if problem else int(not report.valid))
             tally.update(
                 ["valid" if report.valid else "invalid", *(f.severity for f in report.findings)]
@@ -78,16 +86,6 @@ def command(
     sys.exit(status)
 
 
-def _report(name: str, problem: UsageError | None, checking: dict[str, Any]) -> Report:
-
-    if problem:
-        return unreadable(name, problem)
-    with readable(name) as path:
-        report = api.validate(path, **checking)
-    report.path = name
-    return report
-
-
 def _show(report: Report) -> None:
     verdict = (
         terminal.styled("valid", "ok") if report.valid else terminal.styled("invalid", "error")
@@ -99,7 +97,6 @@ def _show(report: Report) -> None:
 
 
 def _list_rules(as_json: bool) -> None:
-
     rows = [(rule.code, rule.severity, rule.clause, rule.summary) for rule in all_rules()]
     if not as_json:
         terminal.table(("Code", "Severity", "Clause", "Meaning"), rows)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import Any, get_args
+from typing import cast, get_args
 
 from mfertool.base.numbers import (
     decimal_places,
@@ -44,7 +44,7 @@ def row_of(annotation: Annotation, part: int) -> dict[str, str | int | None]:
     """None for an empty cell. `name` says what the code or symbol means, and is not read back."""
     measured = _MEASURED.fullmatch(annotation.text) if annotation.kind == "measurement" else None
     text = measured[3] if measured else annotation.text
-    cells: dict[str, Any] = {name: getattr(annotation, name, None) or None for name in COLUMNS}
+    cells = {name: getattr(annotation, name, None) or None for name in COLUMNS}
     return cells | {
         "time": seconds_cell(annotation.time),
         "duration": seconds_cell(annotation.duration),
@@ -86,7 +86,7 @@ def whole_in(column: str, cell: str, low: int, high: int) -> int:
 
 def pattern_of(cells: Mapping[str, str], rates: Iterable[Fraction]) -> Annotation:
     """All but the time. Raises CellError."""
-    fields: dict[str, Any] = {
+    numbers = {
         name: whole_in(name, cells[name], *bounds)
         for name, bounds in _RANGES.items()
         if cells.get(name, "").strip()
@@ -95,23 +95,30 @@ def pattern_of(cells: Mapping[str, str], rates: Iterable[Fraction]) -> Annotatio
     if value:
         if parse_decimal(value) is None:
             raise CellError("value", "a number, or nothing")
-        text = f"{value}^{cells.get('unit', '')}" + f"^{text}" * bool(text)
+        text = f"{value}^{cells.get('unit', '')}" + (f"^{text}" if text else "")
     kind = cells.get("kind", "").strip().lower() or ("measurement" if value else "event")
     if kind not in get_args(AnnotationKind):
         raise CellError("kind", f"one of {', '.join(get_args(AnnotationKind))}")
-    if details := cells.get("details", "").split():
-        if len(details) != 2:
-            raise CellError("details", "two numbers")
-        fields["details"] = tuple(whole_in("details", cell, 0, 0xFFFF) for cell in details)
-    if not re.fullmatch(
-        ANNOTATOR_PATTERN, annotator := cells.get("annotator", "").strip(), re.ASCII
-    ):
+    words = cells.get("details", "").split() or ["0", "0"]
+    if len(words) != 2:
+        raise CellError("details", "two numbers")
+    first, second = (whole_in("details", word, 0, 0xFFFF) for word in words)
+    annotator = cells.get("annotator", "").strip()
+    if not re.fullmatch(ANNOTATOR_PATTERN, annotator, re.ASCII):
         raise CellError("annotator", "up to 40 letters and digits")
     if ((duration := seconds_in("duration", cells.get("duration", ""), rates)) or 0) < 0:
         raise CellError("duration", "seconds from 0 up")
-    fields |= {
-        "kind": kind,
-        "channel": cells.get("channel") or None,
-        "symbol": cells.get("symbol", ""),
-    }
-    return Annotation(None, duration, text, annotator=annotator, **fields)
+    return Annotation(
+        duration=duration,
+        text=text,
+        kind=cast("AnnotationKind", kind),
+        channel=cells.get("channel") or None,
+        code=numbers.get("code", 0),
+        details=(first, second),
+        group=numbers.get("group"),
+        symbol=cells.get("symbol", ""),
+        subtype=numbers.get("subtype", 0),
+        number=numbers.get("number", 0),
+        signal=numbers.get("signal", 0),
+        annotator=annotator,
+    )

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, cast, get_args
 from urllib.parse import quote, unquote
 
 from mfertool.base.limits import MAX_RATE, MIN_RATE
@@ -20,7 +20,7 @@ from mfertool.codec.annotators import ANNOTATOR_PATTERN
 from mfertool.model.annotation import Annotation, AnnotationKind
 from mfertool.model.channel import Channel
 from mfertool.model.leads import evident_class
-from mfertool.model.recording import CustomLabel, Recording, Segment
+from mfertool.model.recording import CustomLabel, Recording, RecordingFields, Segment
 from mfertool.model.track import merge_spans
 from mfertool.model.units import base_unit, usual_spelling
 
@@ -256,9 +256,8 @@ def channel_fields(wanted: Channel, native: Channel, stated: str) -> Fields:
     # Each format has its habit for volts, and only EDF's choice is the recorder's own.
     habit = base_unit(wanted.unit) == "V" and wanted.limits is None
     respelled = usual_spelling(wanted.unit) == native.unit
-    if base_unit(wanted.unit) == base_unit(native.unit) and (
-        habit or respelled or not base_unit(wanted.unit)
-    ):
+    same_measure = base_unit(wanted.unit) == base_unit(native.unit)
+    if same_measure and (habit or respelled or not base_unit(wanted.unit)):
         wanted = wanted.in_unit(native.unit)
     fields = _differences(wanted, native.in_unit(wanted.unit), _CHANNEL)
     if wanted.unit != native.unit:
@@ -333,11 +332,12 @@ class Metadata:
     def of_signal(self, number: int) -> Fields:
         return self._found.get(f"signal {number}") or self._found.get("signals", {})
 
-    def of_recording(self) -> Fields:
+    def of_recording(self) -> RecordingFields:
         return recording_changes(self._found)
 
 
-def recording_changes(fields: Mapping[str, Any]) -> Fields:
+def recording_changes(fields: Mapping[str, Any]) -> RecordingFields:
     """What carried fields say of the recording as a whole."""
     values = fields.get("recording")
-    return (_read(values, _RECORDING) or {}) if isinstance(values, dict) else {}
+    checked = _read(values, _RECORDING) if isinstance(values, dict) else None
+    return cast("RecordingFields", checked or {})

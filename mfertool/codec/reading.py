@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, NotRequired, TypedDict
 
 from mfertool.base.findings import Rule
 from mfertool.base.text import counted, printable
@@ -38,6 +38,12 @@ class DumpRow(NamedTuple):
     file: str | None = None
 
 
+class DumpedChannel(TypedDict):
+    label: str
+    samples: int
+    values: NotRequired[list[float]]
+
+
 def samples_row(
     offset: int,
     size: int,
@@ -48,7 +54,7 @@ def samples_row(
     summary: str = "",
 ) -> DumpRow:
     """The row for a stretch of samples, with the first `shown` of each channel."""
-    channels: list[dict[str, object]] = []
+    channels: list[DumpedChannel] = []
     lines = [summary or counted(len(strands), "channel")]
     for label, strand in strands:
         channels.append({"label": label, "samples": strand.length})

@@ -58,7 +58,8 @@ class Stretches:
     def packed(self, track: Track) -> Track:
         if self.starts == [ZERO]:
             return track
-        return Track([(self.packed_time(start), piece) for start, piece in track.pieces])
+        pieces = track.piecewise().blocks
+        return Track([(self.packed_time(start), piece) for start, piece in pieces])
 
     def within(self, first: Fraction, last: Fraction) -> Iterator[tuple[int, Fraction, Fraction]]:
         """Each stretch's share of the packed units `first` to `last`, from its own start."""

@@ -145,7 +145,7 @@ def snap_annotations(
     for track in tracks:
         if not grid_origin and all((at * track.rate).denominator == 1 for at, _ in track.blocks):
             continue
-        for start, _ in track.pieces:
+        for start, _ in track.piecewise().blocks:
             origin = grid_origin(start) if grid_origin else ZERO
             if start != origin and (index := (start - origin) * track.rate).denominator != 1:
                 moved.setdefault(start, origin + nearest(index) / track.rate)
@@ -190,7 +190,7 @@ def flatten(track: Track, length: int, room: Room, *, lossy: bool) -> list[Signa
 def on_common_step(track: Track, length: int, room: Room) -> Channel | None:
     """The track on a step that all its calibrations are multiples of, if `room` holds that."""
     track = track.piecewise()
-    pieces = [piece for _, piece in track.pieces]
+    pieces = [piece for _, piece in track.blocks]
     offsets = [piece.baseline * piece.step for piece in pieces]
     step = common_measure([piece.step for piece in pieces] + offsets)
     largest = max(abs(piece.step) for piece in pieces) / step

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, Unpack
 
 from mfertool.base import limits
 from mfertool.base.errors import RefusedError
@@ -17,7 +17,7 @@ from mfertool.codec.timeline import Gaps
 from mfertool.disk.staging import Staging
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
-from mfertool.model.recording import Patient, Recording
+from mfertool.model.recording import Patient, Recording, RecordingFields
 from mfertool.model.units import unit_factor
 
 # A zero between two steps costs exactly half a step, and rounding the step adds a trace to that.
@@ -86,7 +86,7 @@ class WriteJob:
     unreadable_because: str | None = None  # why the format's own library cannot check the output
     files: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
-    changes: dict[str, Any] = field(default_factory=dict)
+    changes: RecordingFields = field(default_factory=RecordingFields)
     added: list[Annotation] = field(default_factory=list)
     stated_rates: dict[Fraction, Fraction] = field(default_factory=dict)  # by the true ones
     _approximate: dict[str, Fraction] = field(default_factory=dict)
@@ -95,7 +95,7 @@ class WriteJob:
         if message not in self.notes:
             self.notes.append(message)
 
-    def leave_out(self, what: str, note: Message, **changes: Any) -> None:
+    def leave_out(self, what: str, note: Message, **changes: Unpack[RecordingFields]) -> None:
         """`what` is a few words, under which a folder run counts it."""
         if what not in self.left_out:
             self.left_out.append(what)

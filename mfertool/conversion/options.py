@@ -4,7 +4,7 @@ import contextlib
 import copy
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import MISSING, InitVar, dataclass, field, fields, replace
+from dataclasses import MISSING, Field, InitVar, dataclass, field, fields, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
@@ -117,8 +117,15 @@ def _plain(value: object) -> object:
     return str(value) if isinstance(value, Fraction | os.PathLike) else value
 
 
+def _usual_values(option: Field[Any]) -> tuple[object, ...]:
+    """Its default, in each spelling."""
+    if option.default is MISSING:
+        return ({},)
+    return ((), []) if option.default == () else (option.default,)
+
+
 _USUAL = {
-    f.name: ({},) if f.default is MISSING else ((), []) if f.default == () else (f.default,)
+    f.name: _usual_values(f)
     for f in fields(Options)
     if f.name not in ("force", "dry_run", "map", "ignore")
 }
@@ -135,7 +142,21 @@ def parse_rate(value: float | Fraction | str) -> Fraction:
     return rate
 
 
-class OptionKeywords(TypedDict, total=False):
+class ReadingKeywords(TypedDict, total=False):
+    """Those of `Options` that say how to read a source."""
+
+    encoding: str | None
+    annotators: Sequence[str] | None
+    allow_outside: bool
+    rate: float | Fraction | str | None
+    unit: str | None
+
+
+class SourceKeywords(ReadingKeywords, total=False):
+    salvage: bool
+
+
+class OptionKeywords(SourceKeywords, total=False):
     """`Options` as keywords, for type checkers."""
 
     to: str | None
@@ -146,10 +167,6 @@ class OptionKeywords(TypedDict, total=False):
     duration: float | Fraction | str | None
     part: int | None
     anonymize: bool
-    salvage: bool
-    encoding: str | None
-    annotators: Sequence[str] | None
-    allow_outside: bool
     byte_order: Literal["big", "little"] | None
     time: Literal["elapsed", "clock"]
     verify: bool
@@ -162,8 +179,6 @@ class OptionKeywords(TypedDict, total=False):
     leads: Mapping[str, str]
     parts: Literal["split", "keep"] | None
     annotations: Sequence[str | os.PathLike[str]]
-    rate: float | Fraction | str | None
-    unit: str | None
     pseudonyms: str | os.PathLike[str] | None
     map: str | os.PathLike[str] | None
     ignore: Collection[str]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from mfertool.base.findings import Findings, Rule
 from mfertool.codec.reading import Claims, DumpRow, ReadOptions, Region
@@ -14,6 +14,9 @@ from mfertool.codec.survey import Survey
 from mfertool.codec.writing import WriteJob
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Recording
+
+if TYPE_CHECKING:
+    from mfertool.codec.statement import Statement
 
 Read = Callable[[Path, ReadOptions, Findings], Recording | None]
 ReadAnnotations = Callable[[Path, Recording, ReadOptions, Findings], Recording | None]
@@ -54,7 +57,7 @@ class Codec(NamedTuple):
     read_annotations: ReadAnnotations | None = None
     # What the judge should find in a file; None where the file is beyond the judge.
     claims: Callable[[Path, Recording, Findings], Claims | None] | None = None
-    conformance: Callable[[Path, str | None], Mapping[str, Any]] | None = None
+    conformance: Callable[[Path, str | None], "Statement"] | None = None
 
 
 class Writer(NamedTuple):

@@ -37,10 +37,8 @@ def _object(file: BinaryIO) -> tuple[Any, list[tuple[Any, int]]]:
         )
         size = int.from_bytes(file.read(_LONG_HEADER)[8:], "little")
         kind = (group.WaveformSampleInterpretation, group.WaveformBitsAllocated)
-        if (
-            kind != ("SS", 16)
-            or size != 2 * group.NumberOfWaveformChannels * group.NumberOfWaveformSamples
-        ):
+        declared = 2 * group.NumberOfWaveformChannels * group.NumberOfWaveformSamples
+        if kind != ("SS", 16) or size != declared:
             raise ObjectionError("a group's data is not of the declared type and length")
         groups.append((group, file.tell()))
         position = file.tell() + size + _SHORT_HEADER

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
@@ -21,10 +21,15 @@ from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import NO_ANNOTATIONS, AnnotationTable
 from mfertool.model.channel import Channel
 from mfertool.model.leads import ecg_lead
+from mfertool.model.runs import Runs
 from mfertool.model.track import Track, build_tracks
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+
+Sex = Literal["M", "F", "O"]
+SEXES: dict[str, Sex] = {"M": "M", "F": "F", "O": "O"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +38,7 @@ class Patient:
 
     id: str = ""
     name: str = ""
-    sex: Literal["M", "F", "O"] | None = None
+    sex: Sex | None = None
     birth_date: dt.date | None = None
     age: int | None = None
     age_days: int | None = None
@@ -45,6 +50,18 @@ class Patient:
             return []
         a, b = (asdict(each) | {"remarks": each.remarks.split()} for each in (self, other))
         return [name.replace("_", " ") for name in a if a[name] != b[name]]
+
+
+class PatientFields(TypedDict, total=False):
+    """Some fields of a `Patient`, as a reader gathers them."""
+
+    id: str
+    name: str
+    sex: Sex | None
+    birth_date: dt.date | None
+    age: int | None
+    age_days: int | None
+    remarks: str
 
 
 class Segment(NamedTuple):
@@ -66,6 +83,12 @@ def segments_of(block: Segment) -> Iterator[Segment]:
         return
     for pieces in zip(*(channel.pieces(block.start) for channel in block.channels), strict=True):
         yield Segment(pieces[0][0], tuple(piece for _, piece in pieces))
+
+
+def packed_block(block: Segment) -> tuple[Segment, Runs | None]:
+    """A block with its runs end to end, and the runs that `Channel.spread` takes to undo that."""
+    runs = block.channels[0].runs if block.channels else None
+    return Segment(block.start, tuple(channel.packed() for channel in block.channels)), runs
 
 
 class _Segments:
@@ -109,6 +132,29 @@ class OpaqueElement(NamedTuple):
     value: bytes
     little_endian: bool = False
     channel: str | None = None
+
+
+class RecordingFields(TypedDict, total=False):
+    """Some fields of a `Recording`, as a reader gathers them or `changed` takes them."""
+
+    segments: Iterable[Segment]
+    start: dt.datetime | dt.time | None
+    patient: Patient
+    device: str
+    annotations: Iterable[Annotation]
+    waveform_class: int | None
+    title: str
+    study_id: str
+    technician: str
+    remarks: str
+    counter: str
+    custom_labels: tuple[CustomLabel, ...]
+    opaque: tuple[OpaqueElement, ...]
+    order: tuple[str, ...]
+    parts: tuple[Recording, ...]
+    format: str | None
+    files: tuple[Path, ...]
+    findings: Findings
 
 
 @dataclass(frozen=True)
@@ -159,10 +205,10 @@ class Recording:
     def _annotations(self) -> tuple[Annotation, ...]:
         return tuple(self.annotation_table)
 
-    def changed(self, **changes: Any) -> Recording:
+    def changed(self, **changes: Unpack[RecordingFields]) -> Recording:
         if not changes:
             return self
-        columns: dict[str, Any] = {"segments": self.blocks, "annotations": self.annotation_table}
+        columns: RecordingFields = {"segments": self.blocks, "annotations": self.annotation_table}
         return replace(self, **columns | changes)
 
     @property

@@ -27,6 +27,11 @@ class Runs(NamedTuple):
         ends: Array = self.offsets + self.lengths()
         return ends
 
+    def unpacked(self, seconds: Fraction) -> Fraction:
+        """From a time in the runs laid end to end, to the time with the gaps in place."""
+        run = int(np.searchsorted(self.bounds, seconds // self.grain, "right")) - 1
+        return seconds + int(self.offsets[run] - self.bounds[run]) * self.grain
+
     def between(self, first: int, last: int) -> "Runs":
         offsets, bounds = self.offsets[first:last], self.bounds[first : last + 1]
         return Runs(self.grain, offsets - offsets[0], bounds - bounds[0])

@@ -24,9 +24,9 @@ class Marks:
         self._lasting = np.array([float(pattern.duration or 0) for pattern in table.patterns])
         self._long_rows = np.flatnonzero(self._lasting[self._which] > 0)
         # What is rare is named first, and the usual beat last.
-        self._ranks = np.bincount(table.which, minlength=len(self._texts)) + len(table) * (
-            np.array(self._texts, object) == _USUAL
-        )
+        counts = np.bincount(table.which, minlength=len(self._texts))
+        is_usual = np.array(self._texts, object) == _USUAL
+        self._ranks = np.where(is_usual, counts + len(table), counts)
 
     def draw(
         self,

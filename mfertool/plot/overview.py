@@ -86,9 +86,10 @@ def _draw_detail(page: Page, tracks: Sequence[Track], scale: Scale) -> None:
                 middle - (low + high) / 2 * gain,
                 gain,
                 gid=f"detail-{row + 1}",
-                marker="." * (len(trace.low) < 50),
+                marker="." if len(trace.low) < 50 else "",
             )
-            words += f"\n{low:.4g} to {high:.4g}" * (base_unit(track.unit) != "V")
+            if base_unit(track.unit) != "V":
+                words += f"\n{low:.4g} to {high:.4g}"
         page.text(
             TRACE_LEFT - 1, middle + 1, track.label[:10], weight="bold", color=INK, ha="right"
         )

@@ -50,9 +50,9 @@ def stack(
         axes = page.panel(scale.left, top - (number + 1) * pitch, scale.width, pitch * 0.86)
         _strip(axes, trace, scale.seconds, 0.5 / float(track.rate))
         _time_axis(axes, scale.seconds, track.first.per_metre, labelled=track is tracks[-1])
-        label = track.label[:16] + (("\n" if pitch > 7 else " ") + f"({track.unit[:10]})") * bool(
-            track.unit
-        )
+        label = track.label[:16]
+        if track.unit:
+            label += ("\n" if pitch > 7 else " ") + f"({track.unit[:10]})"
         lines = "\n".join(map(page.drawable, label.split("\n")[:2]))
         page.axes.text(
             scale.left - 11, top - (number + 0.57) * pitch, lines, size=7.5, ha="right", va="center"

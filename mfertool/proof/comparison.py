@@ -175,6 +175,12 @@ def compare_starts(
         result.differences.append(Difference("start", message))
 
 
+def _sampled_alike(a: Track, b: Track) -> bool:
+    """Whether the rates keep the last samples within half an interval of each other."""
+    drift = abs(b.rate / a.rate - 1) * max(a.length, b.length)
+    return a.first.per_metre == b.first.per_metre and drift <= HALF
+
+
 def compare_tracks(
     pairs: Sequence[tuple[Track, Track]],
     tolerances: Sequence[float | None],
@@ -187,9 +193,7 @@ def compare_tracks(
         if (factor := unit_factor(b.unit, a.unit)) is None:
             message = f"{a.label}: the unit is {a.unit!r} in A and {b.unit!r} in B"
             result.differences.append(Difference("unit", message, a.label))
-        elif a.first.per_metre != b.first.per_metre or (
-            a.rate != b.rate and abs(b.rate / a.rate - 1) * max(a.length, b.length) > HALF
-        ):
+        elif not _sampled_alike(a, b):
             rates = f"{short_text(a.rate)} in A and {short_text(b.rate)} in B"
             result.differences.append(
                 Difference("rate", f"{a.label}: the rate is {rates}", a.label)

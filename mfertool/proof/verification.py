@@ -26,7 +26,7 @@ from mfertool.interop.judge import MOST_ANNOTATIONS, Judge, Marks, ObjectionErro
 from mfertool.interop.judges import JUDGES
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
-from mfertool.model.recording import Recording
+from mfertool.model.recording import Recording, RecordingFields
 from mfertool.model.track import Track
 from mfertool.model.units import unit_factor
 from mfertool.proof.comparison import Comparison, compare, compare_starts, compare_tracks
@@ -44,7 +44,7 @@ def verify(recording: Recording, name: str, target: Target, job: WriteJob) -> di
     """Raise DataError unless the staged output holds `recording`. Returns which reader saw what."""
     added = AnnotationTable.of(job.added)
     expected = recording.changed(
-        **{"annotations": recording.annotation_table + added} | job.changes
+        **RecordingFields(annotations=recording.annotation_table + added) | job.changes
     )
     path, judge = job.staging.path(name), JUDGES.get(target.writing.judge)
     judging = judge is not None and not job.unreadable_because
@@ -119,9 +119,8 @@ def _check_findings(findings: Findings, source: Recording) -> None:
 
 def _reads_as_stored(expected: Recording, found: Recording, job: WriteJob) -> bool:
     """Whether our reader gives the stored samples the meaning with which a library checks them."""
-    if len(job.sheets) != 1 or any(
-        r.segment_count != 1 or r.blocks[0].start for r in (expected, found)
-    ):
+    unbroken = all(r.segment_count == 1 and not r.blocks[0].start for r in (expected, found))
+    if len(job.sheets) != 1 or not unbroken:
         return False
     signals, channels = job.sheets[0].signals, found.blocks[0].channels
     if not len(signals) == len(channels) == len(expected.blocks[0].channels):
@@ -151,7 +150,7 @@ def _ask(judge: Judge, expected: Recording, path: Path, target: Target, job: Wri
     marks = judge.marks(path, job) if len(table) <= MOST_ANNOTATIONS else None
     if marks is not None:
         _check_marks(table, marks)
-    return [*judge.sees, *["annotations"] * (marks is not None)]
+    return list(judge.sees) if marks is None else [*judge.sees, "annotations"]
 
 
 def _check_sheet(

@@ -11,7 +11,7 @@ from mfertool.model.recording import Recording
 
 
 def csv_header(*, with_source: bool) -> str:
-    return ",".join(["source"] * with_source + list(COLUMNS))
+    return ",".join(["source", *COLUMNS] if with_source else COLUMNS)
 
 
 def _csv_cell(value: str | int | None) -> str:

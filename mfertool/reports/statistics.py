@@ -11,6 +11,7 @@ from mfertool.formats.table import TARGETS
 from mfertool.model.channel import Channel, end_to_end
 from mfertool.model.recording import Recording
 from mfertool.model.track import Track
+from mfertool.reports.summary import Summary
 
 
 def _by_calibration(track: Track) -> Iterator[Channel]:
@@ -20,7 +21,7 @@ def _by_calibration(track: Track) -> Iterator[Channel]:
     return map(end_to_end, groups.values())
 
 
-def add_statistics(recording: Recording, summary: dict[str, Any], progress: Progress) -> None:
+def add_statistics(recording: Recording, summary: Summary, progress: Progress) -> None:
     """Read every sample, and extend what `summarize` gave."""
     owners, channels = [], []
     for number, track in enumerate(recording.channels):
@@ -29,7 +30,7 @@ def add_statistics(recording: Recording, summary: dict[str, Any], progress: Prog
             channels.append(channel)
     surveys = survey(channels, progress, slew=True)
     for entry in summary["channels"]:
-        entry |= {"minimum": None, "maximum": None, "missing": 0}
+        entry.update({"minimum": None, "maximum": None, "missing": 0})
     for number, channel, found in zip(owners, channels, surveys, strict=True):
         entry = summary["channels"][number]
         entry["missing"] += found.missing
@@ -38,7 +39,7 @@ def add_statistics(recording: Recording, summary: dict[str, Any], progress: Prog
                 _as_float((end - channel.baseline) * channel.step)
                 for end in (found.low, found.high)
             ]
-            ends += [entry[key] for key in ("minimum", "maximum") if entry[key] is not None]
+            ends += [end for end in (entry["minimum"], entry["maximum"]) if end is not None]
             entry["minimum"], entry["maximum"] = min(ends), max(ends)
     if channels:
         _count_filler(recording, owners, channels, surveys)

@@ -1,7 +1,7 @@
 """A recording as the plain data that `inspect` shows."""
 
 import datetime as dt
-from typing import Any
+from typing import NotRequired, TypedDict
 
 from mfertool.base.numbers import ZERO
 from mfertool.codec.timeline import covered_spans
@@ -11,7 +11,82 @@ from mfertool.model.recording import Recording
 from mfertool.model.track import Track
 
 
-def summarize(recording: Recording) -> dict[str, Any]:
+class PatientSummary(TypedDict):
+    id: str | None
+    name: str | None
+    sex: str | None
+    birth_date: str | None
+    age: int | None
+    age_days: int | None
+    remarks: str | None
+
+
+class ChannelSummary(TypedDict):
+    label: str
+    rate: float | None
+    unit: str | None
+    resolution: float
+    samples: int
+    spacing: float | None
+    lead_code: int | None
+    description: str | None
+    status: bool
+    derived: bool
+    calibrated: bool
+    calibration_changes: bool
+    filters: list[str]
+    transducer: str | None
+    skew_ns: int
+    # With --stats.
+    minimum: NotRequired[float | None]
+    maximum: NotRequired[float | None]
+    missing: NotRequired[int]
+
+
+class AnnotationSummary(TypedDict):
+    kind: str
+    time: float | None
+    duration: float | None
+    name: str | None
+    text: str
+    channel: str | None
+    code: int | None
+    symbol: str | None
+    annotator: str | None
+
+
+class Gap(TypedDict):
+    start: float
+    duration: float
+
+
+class OtherElement(TypedDict):
+    tag: str
+    length: int
+
+
+class Summary(TypedDict):
+    format: str | None
+    start: str | None
+    time_of_day: str | None
+    duration: float
+    device: str | None
+    waveform_class: str | None
+    patient: PatientSummary
+    study_id: str | None
+    technician: str | None
+    remarks: str | None
+    channels: list[ChannelSummary]
+    segments: int
+    gaps: list[Gap]
+    annotations: list[AnnotationSummary]
+    other_elements: list[OtherElement]
+    parts: list["Summary"]
+    # With --stats.
+    exact_targets: NotRequired[list[str]]
+
+
+def summarize(recording: Recording) -> Summary:
     patient, start, kind = recording.patient, recording.start, recording.waveform_class
     spans = covered_spans(recording)
     ends = [ZERO, *(end for _, end in spans)]
@@ -26,7 +101,7 @@ def summarize(recording: Recording) -> dict[str, Any]:
             "id": patient.id or None,
             "name": patient.name or None,
             "sex": patient.sex,
-            "birth_date": patient.birth_date and patient.birth_date.isoformat(),
+            "birth_date": patient.birth_date.isoformat() if patient.birth_date else None,
             "age": patient.age,
             "age_days": patient.age_days,
             "remarks": patient.remarks or None,
@@ -50,7 +125,7 @@ def summarize(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _channel(track: Track) -> dict[str, Any]:
+def _channel(track: Track) -> ChannelSummary:
     first = track.first
     return {
         "label": track.label,
@@ -71,7 +146,7 @@ def _channel(track: Track) -> dict[str, Any]:
     }
 
 
-def _annotation(annotation: Annotation) -> dict[str, Any]:
+def _annotation(annotation: Annotation) -> AnnotationSummary:
     time, duration = annotation.time, annotation.duration
     return {
         "kind": annotation.kind,

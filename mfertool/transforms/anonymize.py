@@ -144,9 +144,8 @@ def _annotation(
         text = text if re.fullmatch(r"-?\d{1,7}(\.\d+)?", text) else ""
     elif text not in _STANDARD_TEXTS:
         text = ""
-    if symbol == '"' or not (
-        len(symbol) == 1 or symbol in SYMBOL_MEANINGS or re.fullmatch(r"\[\d\d\]", symbol)
-    ):
+    is_standard = len(symbol) == 1 or symbol in SYMBOL_MEANINGS or re.fullmatch(r"\[\d\d\]", symbol)
+    if symbol == '"' or not is_standard:
         symbol = ""
     if annotation.kind == "note" or not (text or symbol or annotation.code not in (0, 0xFFFF)):
         return None

@@ -8,7 +8,7 @@ import numpy as np
 from mfertool.base.errors import DataError
 from mfertool.base.text import listed
 from mfertool.model.channel import DERIVED_PREFIX, Channel
-from mfertool.model.recording import Recording, Segment
+from mfertool.model.recording import Recording, Segment, packed_block
 from mfertool.model.track import in_step
 from mfertool.model.units import unit_factor
 from mfertool.transforms.derive import (
@@ -37,11 +37,11 @@ class LeadCheck:
 def check_leads(recording: Recording, leads: Mapping[str, str] | None = None) -> list[LeadCheck]:
     """Hold each recorded limb lead against the one derived from two others."""
     recording = with_named_sources(recording, leads or {}, strict=True)
-    if not any(source_pair(segment) for segment in recording.segments):
+    if not any(map(source_pair, recording.blocks)):
         raise why_underivable(recording)
     results: dict[str, LeadCheck] = {}
-    for segment in recording.segments:
-        cases = list(_check_cases(segment))
+    for block, runs in map(packed_block, recording.blocks):
+        cases = list(_check_cases(block))
         spans = [[(0, min(recorded.length, derived.length))] for recorded, derived, _ in cases]
         for index, start, stop in in_step([case[0].rate for case in cases], spans):
             recorded, derived, step = cases[index]
@@ -57,7 +57,8 @@ def check_leads(recording: Recording, leads: Mapping[str, str] | None = None) ->
             if (steps := round(float(sizes[at]) / step, 6)) > result.steps:
                 factor = float(unit_factor(derived.unit, result.unit) or 1)
                 result.steps, result.largest = steps, float(f"{sizes[at] * factor:.10g}")
-                result.time = float(segment.start + (start + at) / recorded.rate)
+                seconds = (start + at) / recorded.rate
+                result.time = float(block.start + (runs.unpacked(seconds) if runs else seconds))
     if not any(result.samples for result in results.values()):
         labels = listed((track.label for track in recording.channels), 30)
         raise DataError(

@@ -16,11 +16,12 @@ from mfertool.base.text import listed
 from mfertool.codec.timeline import tidy
 from mfertool.model.channel import DERIVED_PREFIX, WIDE_MISSING, Channel
 from mfertool.model.leads import LEAD_CODES, LIMB_LEADS, TWELVE_LEADS, ecg_lead
-from mfertool.model.recording import Recording, Segment
+from mfertool.model.recording import Recording, Segment, packed_block
 from mfertool.model.samples import Array, Mapped
 from mfertool.model.units import base_unit
 from mfertool.transforms import messages
 
+_SOURCE_CODES = tuple(LEAD_CODES[lead] for lead in LIMB_LEADS[:3])
 # The weights of the two sources in each lead (Tables 13 to 15).
 FORMULAS: dict[tuple[str, str], dict[str, tuple[Fraction, Fraction]]] = {
     ("I", "II"): {
@@ -66,13 +67,13 @@ def with_named_sources(
 ) -> Recording:
     sources = {}
     for lead, label in leads.items():
-        if (code := ecg_lead(lead)) not in (1, 2, 61):
+        if (code := ecg_lead(lead)) not in _SOURCE_CODES:
             raise UsageError(f"--lead names {lead!r}; it takes I, II or III, as in II=MLII.")
         if strict or any(track.label == label for track in recording.channels):
-            sources[recording.channel(label).label] = LIMB_LEADS[(1, 2, 61).index(code)]
+            sources[recording.channel(label).label] = LIMB_LEADS[_SOURCE_CODES.index(code)]
     segments = tuple(
         Segment(start, tuple(_named(channel, sources) for channel in channels))
-        for start, channels in recording.segments
+        for start, channels in recording.blocks
     )
     renamed = {recording.channel(label).name: lead for label, lead in sources.items()}
     annotations = recording.annotation_table.mapped(
@@ -83,26 +84,26 @@ def with_named_sources(
 
 def _with_limb_leads_together(recording: Recording) -> Recording:
     """Leads that overlap in time but come in frames of their own are put into one segment."""
-    if any(source_pair(segment) for segment in recording.segments):
+    if any(map(source_pair, recording.blocks)):
         return recording
     limbs = [t for t in recording.channels if t.name in LIMB_LEADS[:3] and t.uniform]
-    on_grid = all((start * t.rate).denominator == 1 for t in limbs for start, _ in t.pieces)
+    rest = [track.piecewise() for track in recording.channels if track not in limbs]
+    limbs = [track.piecewise() for track in limbs]
+    on_grid = all((start * t.rate).denominator == 1 for t in limbs for start, _ in t.blocks)
     spans = sorted(span for track in limbs for span in track.spans())
     overlap = any(b[0] < a[1] for a, b in pairwise(spans))
     if not (overlap and on_grid and len({track.rate for track in limbs}) == 1):
         return recording
-    rest = [
-        Segment(start, (p,)) for t in recording.channels if t not in limbs for start, p in t.pieces
-    ]
+    others = [Segment(start, (piece,)) for track in rest for start, piece in track.blocks]
     together = Segment(ZERO, tuple(track.whole(track.length) for track in limbs))
-    return recording.changed(segments=tidy([together, *rest]))
+    return recording.changed(segments=tidy([together, *others]))
 
 
 def source_pair(segment: Segment) -> tuple[Channel, Channel] | None:
     """The best two sources in a segment; a recorded lead goes before a derived one."""
     found: dict[str, Channel] = {}
     for channel in segment.channels:
-        if channel.lead in (1, 2, 61) and base_unit(channel.unit) == "V":
+        if channel.lead in _SOURCE_CODES and base_unit(channel.unit) == "V":
             found.setdefault(channel.name, channel)
     pairs = [(found[a], found[b]) for a, b in FORMULAS if a in found and b in found]
     usable = [(a, b.in_unit(a.unit)) for a, b in pairs if a.rate == b.rate]
@@ -168,11 +169,8 @@ def derive_channel(lead: str, a: Channel, b: Channel, *, rounded: bool) -> Chann
         limits=None,
     )
     reach = 2 ** min(8 * max(a.samples.dtype.itemsize, b.samples.dtype.itemsize), 34)
-    if (
-        a.floating
-        or b.floating
-        or (abs(integers[0]) + abs(integers[1])) * reach + abs(integers[2]) >= 2**62
-    ):
+    overflows = (abs(integers[0]) + abs(integers[1])) * reach + abs(integers[2]) >= 2**62
+    if a.floating or b.floating or overflows:
         samples = Mapped(partial(_combine_floats, a, b, weights), np.float64, a.samples, b.samples)
         return replace(template, samples=samples, baseline=ZERO, missing=None)
     divisor = int(wanted / step) if rounded else 1
@@ -191,39 +189,36 @@ def lead_rank(name: str) -> int:
 
 
 def _derive_part(recording: Recording, *, rounded: bool, overwrite: bool) -> Derivation:
-    pairs = [source_pair(segment) for segment in recording.segments]
+    packed = [packed_block(block) for block in recording.blocks]
+    pairs = [source_pair(block) for block, _ in packed]
     if not any(pairs):
         raise why_underivable(recording)
     # A lead that was recorded in a group of its own stays that recording, unmixed.
-    apart = {
-        c.name
-        for s, pair in zip(recording.segments, pairs, strict=True)
-        if not pair
-        for c in s.channels
-    }
+    unpaired = (block for block, pair in zip(recording.blocks, pairs, strict=True) if not pair)
+    apart = {channel.name for block in unpaired for channel in block.channels}
     made: dict[str, Channel] = {}
-    kept, said, segments = [], [], []
-    for segment, pair in zip(recording.segments, pairs, strict=True):
-        channels = list(segment.channels)
+    kept, said, blocks = [], [], []
+    for block, (_, runs), pair in zip(recording.blocks, packed, pairs, strict=True):
+        channels = list(block.channels)
         for lead in FORMULAS[pair[0].name, pair[1].name] if pair else ():
             if not overwrite and (lead in apart or any(c.name == lead for c in channels)):
                 kept.append(lead)
             elif pair:
                 made[lead] = derive_channel(lead, *pair, rounded=rounded)
-                channels = [channel for channel in channels if channel.name != lead] + [made[lead]]
+                channels = [channel for channel in channels if channel.name != lead]
+                channels.append(made[lead].spread(runs) if runs else made[lead])
         if pair and (skew := max(channel.skew_ns for channel in pair)):
             said.append(messages.LEADS_SKEWED(first=pair[0].name, second=pair[1].name, skew=skew))
-        segments.append(
-            Segment(segment.start, tuple(sorted(channels, key=lambda c: lead_rank(c.name))))
-        )
+        channels.sort(key=lambda channel: lead_rank(channel.name))
+        blocks.append(Segment(block.start, tuple(channels)))
     if overwrite:  # the groups that held only replaced leads go
         for index, pair in enumerate(pairs):
-            left = tuple(
-                c
-                for c in segments[index].channels
-                if pair or c.name not in made or c.lead in (1, 2, 61)
+            left = (
+                channel
+                for channel in blocks[index].channels
+                if pair or channel.name not in made or channel.lead in _SOURCE_CODES
             )
-            segments[index] = segments[index]._replace(channels=left)
+            blocks[index] = blocks[index]._replace(channels=tuple(left))
     names = [track.name for track in recording.channels]
     order = sorted([*names, *(lead for lead in made if lead not in names)], key=lead_rank)
     if made:
@@ -236,7 +231,7 @@ def _derive_part(recording: Recording, *, rounded: bool, overwrite: bool) -> Der
     if any(channel.floating for channel in made.values()):
         said.append(messages.LEADS_AS_FLOATS())
     result = recording.changed(
-        segments=tuple(s for s in segments if s.channels), order=tuple(order)
+        segments=tuple(block for block in blocks if block.channels), order=tuple(order)
     )
     return Derivation(result, list(dict.fromkeys(said)), not inexact)
 

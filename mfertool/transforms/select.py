@@ -20,6 +20,7 @@ from mfertool.model.track import Track
 from mfertool.transforms import messages
 
 Seconds = float | Fraction | str
+_CLOCK_TIME = r"(?:(\d{1,9}):([0-5]?\d)|(\d{1,9})):([0-5]?\d(?:\.\d{1,20})?)"  # [HH:]MM:SS
 
 
 def parse_seconds(value: Seconds) -> Fraction:
@@ -27,9 +28,7 @@ def parse_seconds(value: Seconds) -> Fraction:
     seconds = None
     if not isinstance(value, str):
         seconds = exact(value) if math.isfinite(value) else None
-    elif match := re.fullmatch(
-        r"(?:(\d{1,9}):([0-5]?\d)|(\d{1,9})):([0-5]?\d(?:\.\d{1,20})?)", value
-    ):
+    elif match := re.fullmatch(_CLOCK_TIME, value):
         hours, minutes = int(match[1] or 0), int(match[2] or match[3])
         seconds = 3600 * hours + 60 * minutes + Fraction(match[4])
     else:

@@ -68,7 +68,8 @@ def test_many_gaps_are_one_block_and_still_give_each_segment(tmp_path):
 
 @pytest.mark.parametrize("to", ["mfer", "wfdb", "edf", "csv"])
 @pytest.mark.parametrize(
-    "options", [{}, {"gaps": "keep"}, {"start": 1.03, "duration": 6.51}, {"channels": [2]}]
+    "options",
+    [{}, {"gaps": "keep"}, {"start": 1.03, "duration": 6.51}, {"channels": [2]}, {"derive": True}],
 )
 def test_blocks_are_written_as_their_segments_are(to, options, tmp_path, monkeypatch):
     path, _ = telemetry(tmp_path)
@@ -76,6 +77,29 @@ def test_blocks_are_written_as_their_segments_are(to, options, tmp_path, monkeyp
     monkeypatch.setattr(reader, "LEAST_RUNS", 999)
     mfertool.convert(path, tmp_path / "b" / "x", to=to, **options)
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
+
+
+def test_our_own_code_never_makes_the_objects(tmp_path, monkeypatch):
+    path, _ = telemetry(tmp_path)
+    monkeypatch.setattr(mfertool.Recording, "_segments", property(lambda _: pytest.fail("asked")))
+    for to in ("mfer", "wfdb", "edf", "csv"):
+        assert mfertool.convert(path, tmp_path / to, to=to, derive=True, verify=True).verified
+    twelve = mfertool.derive_leads(mfertool.open(path))
+    assert len(twelve.blocks) == 1
+    assert [check.steps for check in mfertool.check_leads(twelve)] == [0] * 4
+
+
+def test_a_check_of_leads_counts_the_gaps_in_the_time_of_a_difference(tmp_path):
+    parts = ["0B 04 01 FD 00 04 05 01 03 04 01 02", att(0, "09 01 01"), att(1, "09 01 02")]
+    parts.append(att(2, "09 01 3D"))
+    for number in range(40):
+        parts += [
+            tlv(0x07, (250 * number).to_bytes(4)),
+            wav(1, 1, 3, 3, 2, 9 if number == 31 else 2),
+        ]
+    found = mfertool.open(save(tmp_path, "x.mwf", mfer(*parts)))
+    (check,) = mfertool.check_leads(found)
+    assert (len(found.blocks), check.steps, check.time, check.samples) == (1, 7, 31.004, 80)
 
 
 def test_edf_with_many_gaps_is_read_as_a_block(tmp_path):

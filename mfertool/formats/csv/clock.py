@@ -91,5 +91,5 @@ def _time_of(match: re.Match[str]) -> int:
     if seconds > 60 or (match[1] and minutes > 59):
         raise ValueError(match[0])
     if match[5]:
-        hours = hours % 12 + 12 * (match[5].upper() == "PM")
+        hours = hours % 12 + (12 if match[5].upper() == "PM" else 0)
     return ((hours * 60 + minutes) * 60 + seconds) * _SECOND + int((match[4] or "").ljust(9, "0"))

@@ -23,13 +23,11 @@ def parse_plain(lines: list[str], delimiter: str, point: str) -> Array:
     is_point = data[marks] == ord(point)
     points, ends = np.flatnonzero(is_point), marks[~is_point]
     row_ends = ends.reshape(len(lines), -1)[:, -1]
-    if (
-        (np.frombuffer(text, np.uint8)[row_ends] != ord("\n")).any()
-        or is_point[points + 1].any()
-        or (data[marks[points] + 1] == ord("-")).any()
-        or np.diff(ends, prepend=-1).max() > _LONGEST_CELL + 1
-        or not (digits := one_row[:-1].replace(point.encode(), b"").decode())
-    ):
+    ragged = (np.frombuffer(text, np.uint8)[row_ends] != ord("\n")).any()
+    misplaced_point = is_point[points + 1].any() or (data[marks[points] + 1] == ord("-")).any()
+    too_long = np.diff(ends, prepend=-1).max() > _LONGEST_CELL + 1
+    digits = one_row[:-1].replace(point.encode(), b"").decode()
+    if ragged or misplaced_point or too_long or not digits:
         raise ValueError
     values = np.loadtxt([digits], np.int64, None, delimiter, ndmin=1).astype(np.float64)
     values[points - np.arange(len(points))] /= _POWERS[marks[points + 1] - marks[points] - 1]

@@ -155,7 +155,7 @@ def find_layout(text: TableText) -> Layout | None:
             [] if n and is_remark(line, mark) else cells_of(line, mark)
             for n, line in enumerate(lines)
         ]
-        for mark in (*DELIMITERS, *" " * spaced)
+        for mark in ((*DELIMITERS, " ") if spaced else DELIMITERS)
     }
     delimiter = max(tables, key=lambda mark: _score(tables[mark]))
     rows = tables[delimiter]

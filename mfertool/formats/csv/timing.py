@@ -70,7 +70,8 @@ def _candidates(head: Array, times: Times, unit: Fraction) -> Iterator[Grid]:
     usual = float(np.sort(steps)[(len(steps) - 1) // 2])
     if not 1e-12 < usual < 1e9:
         return
-    regular = np.abs(steps - usual) <= min(1.01 * size, usual * 0.51) + 1e-3 * usual * (not unit)
+    slack = min(1.01 * size, usual * 0.51) if unit else 1e-3 * usual
+    regular = np.abs(steps - usual) <= slack
     exact = Fraction(round(usual / size)) * unit if unit else ZERO
     if exact == unit and np.count_nonzero(~regular) >= max(8, len(steps) / 50):
         # Steps of one unit and of two: a rate a little lower, or else many skipped rows.

@@ -14,11 +14,11 @@ from mfertool.base.numbers import ZERO, parse_decimal
 from mfertool.base.ratios import Ratios, rows_of
 from mfertool.base.text import cut_utf8
 from mfertool.codec import carry
-from mfertool.formats.dicom.attributes import Attributes, data_set, decimal_string
+from mfertool.formats.dicom.attributes import Attributes, ByKeyword, data_set, decimal_string
 from mfertool.formats.dicom.codes import (
     Code,
-    concept_fields,
     concept_of,
+    event_of,
     measurement_code,
     unit_code,
     unit_of,
@@ -42,8 +42,8 @@ def _meaning(name: Code, concept: Code, value: str, unit: Code, text: str) -> An
         code = measurement_code(name)
         words = [value, unit_of(unit), *filter(None, [text or ("" if code else name.meaning)])]
         return Annotation(text="^".join(words), kind="measurement", code=code)
-    if fields := concept_fields(concept) or (None if concept.value else concept_fields(name)):
-        return Annotation(text=text, **fields)
+    if event := event_of(concept) or (None if concept.value else event_of(name)):
+        return replace(event, text=text)
     words = list(filter(None, (name.meaning, concept.meaning, text)))
     return Annotation(text=": ".join(words)) if words else None
 
@@ -75,9 +75,8 @@ def read_item(
     """The item's annotations, and the group that they are of. Raises ValueError."""
     concepts = (item.code("ConceptNameCodeSequence"), item.code("ConceptCodeSequence"))
     value, text = item.text("NumericValue").strip(), item.text("UnformattedTextValue")
-    if (
-        native := _meaning(*concepts, value, item.code("MeasurementUnitsCodeSequence"), text)
-    ) is None:
+    native = _meaning(*concepts, value, item.code("MeasurementUnitsCodeSequence"), text)
+    if native is None:
         return None
     numbers = item.integers("ReferencedWaveformChannels", 2).tolist()
     named = {(g, c) for g, c in zip(numbers[::2], numbers[1::2], strict=False)}
@@ -116,11 +115,11 @@ def read_item(
     return group, AnnotationTable.of(carry.restore_annotation(each, raw) for each in found)
 
 
-def _content(pattern: Annotation) -> tuple[dict[str, Any], Annotation]:
+def _content(pattern: Annotation) -> tuple[ByKeyword, Annotation]:
     """The attributes that say what `pattern` is, and what a reader makes of them."""
     nothing, concept = Code("", "", ""), concept_of(pattern)
     measured = _MEASURED.fullmatch(pattern.text)
-    values: dict[str, Any]
+    values: ByKeyword
     if pattern.kind == "measurement" and concept and measured and (unit := unit_code(measured[2])):
         values = {
             "ConceptNameCodeSequence": concept,
@@ -209,7 +208,7 @@ class ItemWriter:
             )
 
 
-def _points(keyword: str, times: Sequence[object]) -> dict[str, Any]:
+def _points(keyword: str, times: Sequence[object]) -> ByKeyword:
     return {"TemporalRangeType": "MULTIPOINT" if times[1:] else "POINT", keyword: list(times)}
 
 

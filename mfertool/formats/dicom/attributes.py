@@ -167,6 +167,10 @@ def open_object(file: SourceFile, encoding: str | None, findings: Findings) -> A
     return top
 
 
+# Any attributes, by their keywords in the standard.
+ByKeyword = dict[str, Any]
+
+
 def data_set(values: Mapping[str, Any], carried: str = "") -> Any:
     """A pydicom data set. A code, or a list of dictionaries or data sets, becomes a sequence."""
     pydicom = library()

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mfertool.base.numbers import ONE, ZERO, decimal_text
-from mfertool.formats.dicom.attributes import decimal_string, field_text
+from mfertool.formats.dicom.attributes import ByKeyword, decimal_string, field_text
 from mfertool.formats.dicom.codes import (
     Code,
     is_unspecified,
@@ -102,7 +102,7 @@ def define(channel: Channel) -> Definition:
     )
 
 
-def definition_values(definition: Definition) -> dict[str, Any]:
+def definition_values(definition: Definition) -> ByKeyword:
     return {
         "ChannelSourceSequence": definition.source,
         "ChannelLabel": definition.label or None,

@@ -1,7 +1,7 @@
 """DICOM's codes for leads, units, beats and measurements, against those of the model."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mfertool.base.numbers import parse_integer
 from mfertool.model import events
@@ -50,9 +50,9 @@ _POINTS = {
     0xC600: ("SCPECG 5.10.3-4", "MDC 10:2048"),
     0xCA00: ("SCPECG 5.10.3-5",),
 }
-_MEANINGS: dict[str, dict[str, Any]] = {
-    **{f"MDC 10:{number}": {"symbol": symbol} for symbol, number in _BEATS.items()},
-    **{name: {"code": code} for code, names in _POINTS.items() for name in names},
+_MEANINGS = {
+    **{f"MDC 10:{number}": Annotation(symbol=symbol) for symbol, number in _BEATS.items()},
+    **{name: Annotation(code=code) for code, names in _POINTS.items() for name in names},
 }
 _MEASURED = {name: code for code, names in _MEASUREMENTS.items() for name in names}
 
@@ -85,8 +85,8 @@ def unit_code(unit: str) -> Code | None:
     return Code(value, "UCUM", _VOLTS.get(value, value)) if value in _UCUM else None
 
 
-def concept_fields(name: Code) -> dict[str, Any] | None:
-    """The model's fields for an event's code, if it has any."""
+def event_of(name: Code) -> Annotation | None:
+    """The model's event for a code, if it has one."""
     return _MEANINGS.get(f"{name.scheme} {name.value}")
 
 

@@ -62,7 +62,7 @@ def _rows(
         elif code := _BINARY.get(vr[:2]):
             dtype = np.dtype(("<" if element.tag >> 16 == 2 else owner.framing.order) + code)
             values = np.frombuffer(raw, dtype, min(_SHOWN, len(raw) // dtype.itemsize)).tolist()
-            more = " .." * (size > len(values) * dtype.itemsize)
+            more = " .." if size > len(values) * dtype.itemsize else ""
             yield row._replace(value=values, meaning=" ".join(map(str, values)) + more)
         elif vr[0] == "O" or vr in ("UN", "SQ", "AT"):
             yield row._replace(meaning=counted(size, "byte"))

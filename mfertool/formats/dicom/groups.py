@@ -121,18 +121,16 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
     if rate is None or not limits.MIN_RATE <= rate <= limits.MAX_RATE:
         raise ValueError(f"SamplingFrequency is expected within {limits.RATE_LIMITS}")
     dtype = np.dtype(item.framing.order + _TYPES.get(law, "i2"))
-    if law not in _TYPES or item.integers("WaveformBitsAllocated", 2).tolist() != [
-        8 * dtype.itemsize
-    ]:
+    bits = item.integers("WaveformBitsAllocated", 2).tolist() if law in _TYPES else None
+    if bits != [8 * dtype.itemsize]:
         raise ValueError(
             f"the samples are of type {law[:9]!r}; expected one of {', '.join(_TYPES)}, with its "
             f"bits"
         )
     if data is None:
         raise ValueError("the group has no WaveformData; expected some")
-    if item.framing.order == ">" and (
-        dtype.itemsize > 2 or (dtype.itemsize == 1 and data.vr == "OW")
-    ):
+    swapped_as_words = dtype.itemsize > 2 or (dtype.itemsize == 1 and data.vr == "OW")
+    if item.framing.order == ">" and swapped_as_words:
         raise FaultError(
             rules.ENCODING,
             data.offset,
@@ -145,12 +143,8 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
     strands = Interleaved(
         item.framing.file, data.start, frames * size, [block] * len(items)
     ).channels()
-    if (
-        missing is None
-        and law == "SS"
-        and frames
-        and all(s.read(frames - 1, frames)[0] == -32768 for s in strands)
-    ):
+    may_be_padded = missing is None and law == "SS" and frames
+    if may_be_padded and all(s.read(frames - 1, frames)[0] == -32768 for s in strands):
         message = (
             "the last samples are -32768, which looks like padding but is not declared so; they "
             "are kept"

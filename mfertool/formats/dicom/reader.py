@@ -101,10 +101,9 @@ def _sort_into_parts(groups: list[Group], findings: Findings) -> list[_Part]:
                     PAST_LIMIT, group.offset, f"more than the limit of {MAX_PARTS} parts"
                 )
             parts.append(part := _Part(group.kind, number))
-        if (
-            number is None
-            and (start := part.lane.place(group.start, tuple(group.channels))) != group.start
-        ):
+        joins_lane = number is None
+        start = part.lane.place(group.start, tuple(group.channels)) if joins_lane else group.start
+        if start != group.start:
             message = (
                 f"the group overlaps the last; it now starts at {short_text(start)} s, with every "
                 f"sample"
@@ -185,7 +184,8 @@ def _check_object(top: Attributes, groups: list[Group], findings: Findings) -> N
                 f"the groups are expected within the limits of the {each.name} class",
             )
     names = top.unasked() + [name for group in groups for name in group.unread]
-    names += ["the time zone"] * bool(re.search(r"[-+]\d{4}$", top.text("AcquisitionDateTime")))
+    if re.search(r"[-+]\d{4}$", top.text("AcquisitionDateTime")):
+        names.append("the time zone")
     if left := listed(name for name in names if not _OF_THE_FILE.search(name)):
         findings.add(
             rules.LEFT_OUT,

@@ -25,7 +25,7 @@ from mfertool.codec.timeline import flatten, snap_annotations
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal
 from mfertool.formats.dicom import messages
 from mfertool.formats.dicom.annotations import ItemWriter
-from mfertool.formats.dicom.attributes import data_set, decimal_string, library, tag_of
+from mfertool.formats.dicom.attributes import ByKeyword, data_set, decimal_string, library, tag_of
 from mfertool.formats.dicom.channels import define, definition_values, native_channel
 from mfertool.formats.dicom.classes import PADDING, ROOM, check_is_ecg, class_for, grouped, shape_of
 from mfertool.formats.dicom.elements import (
@@ -78,7 +78,7 @@ def write(recording: Recording, name: str, job: WriteJob, output: Output) -> Non
 
 
 class _Group(NamedTuple):
-    values: dict[str, Any]
+    values: ByKeyword
     carried: carry.Fields
     stored: list[Channel]
 
@@ -151,10 +151,8 @@ class _Writer:
         room = ROOM if any(found.missing or found.infinite for found in surveys) else room
         for channel, found in zip(channels, surveys, strict=True):
             scaling = Scaling(zero := Fraction(round(channel.baseline)))
-            if (
-                channel.floating
-                or not room.low <= found.low - zero <= found.high - zero <= room.high
-            ):
+            low, high = found.low - zero, found.high - zero
+            if channel.floating or not room.low <= low <= high <= room.high:
                 scaling = choose_scaling(
                     channel, found, room, lossy=job.options.lossy, ways_out=["--to wfdb"]
                 )

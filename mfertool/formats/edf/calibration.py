@@ -158,9 +158,8 @@ def calibrate(
     usual = usual_prefixes(channel.unit)
     if base_unit(channel.unit) == "V":
         with contextlib.suppress(RefusedError):
-            if (
-                first := _calibrate(channel, found, variant, usual, lossy)
-            ).error <= CALIBRATION_TOLERANCE:
+            first = _calibrate(channel, found, variant, usual, lossy)
+            if first.error <= CALIBRATION_TOLERANCE:
                 return first
         usual.append(FINEST_VOLTS)
     return _calibrate(channel, found, variant, usual, lossy)

@@ -3,7 +3,7 @@
 import contextlib
 import datetime as dt
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 from mfertool.base.findings import Findings
@@ -11,7 +11,14 @@ from mfertool.base.text import MONTHS
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.header import Header
 from mfertool.model.leads import evident_class
-from mfertool.model.recording import Patient, Recording, start_at
+from mfertool.model.recording import (
+    SEXES,
+    Patient,
+    PatientFields,
+    Recording,
+    RecordingFields,
+    start_at,
+)
 
 _WIDTH = 80
 _DATE = re.compile(r"(\d{1,2})-([A-Za-z]{3})-(\d{4})", re.ASCII)
@@ -27,7 +34,7 @@ _WFDB_LABELS = ("Labels_WFDB", "Labels=WFDB")
 class RecordingField(NamedTuple):
     """`values` are fields of the model. With `wfdb_labels`, an annotation such as N is a beat."""
 
-    values: dict[str, Any]
+    values: RecordingFields
     date: dt.date | None = None
     date_withheld: bool = False
     wfdb_labels: bool = False
@@ -70,21 +77,22 @@ def parse_patient(text: str) -> Patient | None:
     code, sex, born, name, *rest = (*text.split(), *[""] * (4 - len(text.split())))
     if not name or sex not in ("M", "F", "X") or (born != "X" and not _parse_date(born)):
         return None
-    values: dict[str, Any] = {"sex": None if sex == "X" else sex}
+    values = PatientFields(sex=SEXES.get(sex))
     remarks = []
     for word in rest:
         if extra := _PATIENT_EXTRAS.fullmatch(word):
             key, value = filter(None, extra.groups())
-            values[key] = value if key == "sex" else int(value)
+            if key == "sex":
+                values["sex"] = SEXES[value]
+            elif key == "age":
+                values["age"] = int(value)
+            else:
+                values["age_days"] = int(value)
         else:
             remarks.append(_unquoted(word))
-    return Patient(
-        _subfield_text(code, underscores=False),
-        _subfield_text(name),
-        birth_date=_parse_date(born),
-        remarks=" ".join(remarks),
-        **values,
-    )
+    values["id"], values["name"] = _subfield_text(code, underscores=False), _subfield_text(name)
+    values["birth_date"], values["remarks"] = _parse_date(born), " ".join(remarks)
+    return Patient(**values)
 
 
 def parse_recording(text: str) -> RecordingField | None:
@@ -92,7 +100,7 @@ def parse_recording(text: str) -> RecordingField | None:
     if len(words) < 2 or words[0] != "Startdate" or not (words[1] == "X" or _parse_date(words[1])):
         return None
     study, technician, device = map(_subfield_text, (*words[2:], "X", "X", "X")[:3])
-    values: dict[str, Any] = {"study_id": study, "technician": technician, "device": device}
+    values = RecordingFields(study_id=study, technician=technician, device=device)
     remarks = []
     for word in words[5:]:
         if stated := _CLASS.fullmatch(word):
@@ -168,7 +176,9 @@ def patient_field(patient: Patient) -> str:
     code = _subfield(patient.id, underscores=False)
     numbers = {"age": patient.age, "age_days": patient.age_days}
     extras = [f"{key}_{value}" for key, value in numbers.items() if value is not None]
-    extras += ["sex_O"] * (patient.sex == "O") + _remark_words(patient.remarks)
+    if patient.sex == "O":
+        extras.append("sex_O")
+    extras += _remark_words(patient.remarks)
     required = [code, sex, _date_text(patient.birth_date), _subfield(patient.name)]
     return _fitted(required, extras, [0, 3] if len(code) > 64 else [3, 0])
 
@@ -176,7 +186,7 @@ def patient_field(patient: Patient) -> str:
 def recording_field(recording: Recording, *, wfdb_labels: bool) -> str:
     date = recording.start.date() if isinstance(recording.start, dt.datetime) else None
     texts = (recording.study_id, recording.technician, recording.device)
-    extras = [_WFDB_LABELS[0]] * wfdb_labels
+    extras = [_WFDB_LABELS[0]] if wfdb_labels else []
     evident = evident_class(track.name for track in recording.channels)
     if recording.waveform_class not in (None, evident):
         extras.append(f"MFER-class_{recording.waveform_class}")

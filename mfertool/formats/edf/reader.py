@@ -38,7 +38,7 @@ from mfertool.formats.edf.timekeeping import Break, Timekeeping
 from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
-from mfertool.model.recording import Recording, Segment, later
+from mfertool.model.recording import Recording, RecordingFields, Segment, later
 from mfertool.model.runs import LEAST_RUNS, Runs
 from mfertool.model.samples import Samples
 
@@ -75,14 +75,15 @@ def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recordi
         clock, labels, options.encoding, findings, wfdb_labels=identification.wfdb_labels
     ).read()
     start = later(start, clock.origin)
-    values = {"start": None if start == dt.time() else start, **identification.values}
+    values = RecordingFields(start=None if start == dt.time() else start) | identification.values
     values |= found.metadata.of_recording()
     segments: list[Segment] = []
     drift: list[Annotation] = []
     samples = signal_samples(file, header, clock.records)
-    if samples and (
-        duration := header.duration or _spacing(header, clock, list(samples), findings)
-    ):
+    duration = header.duration
+    if samples and not duration:
+        duration = _spacing(header, clock, list(samples), findings)
+    if samples and duration:
         channels = _channels(header, samples, duration, found, values.get("device", ""), findings)
         fields = [found.metadata.of_signal(number) for number in samples]
         packed = carry.restore_spans(Segment(ZERO, tuple(channels)), fields)
@@ -99,8 +100,7 @@ def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recordi
         format=header.variant.name.lower(),
         files=(file.path,),
         findings=findings,
-        **values,
-    )
+    ).changed(**values)
 
 
 def _spacing(

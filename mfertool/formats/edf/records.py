@@ -57,7 +57,8 @@ def choose_record(demand: Demand) -> RecordLength:
         # Readers divide samples by seconds in floats, which should give the rate back.
         samples = float(length.grains * grain * demand.fastest)
         inexact = samples / float(length.text) != float(demand.fastest)
-        return inexact, abs(math.log(float(length.text))) + ("." in length.text) * 2
+        for_a_fraction = 2 if "." in length.text else 0
+        return inexact, abs(math.log(float(length.text))) + for_a_fraction
 
     budget = max(_OVERHEAD_BYTES, total * demand.grain_bytes // 4)
     dividing = [

@@ -68,10 +68,8 @@ def _parse_filters(text: str) -> tuple[str, ...]:
 
 def typed_label(channel: Channel) -> str:
     """EDF+ labels begin with the type of the signal."""
-    if channel.lead in ECG_LEADS and channel.lead in (
-        ecg_lead(channel.label),
-        ecg_lead(f"ECG {channel.label}"),
-    ):
+    spelled = (ecg_lead(channel.label), ecg_lead(f"ECG {channel.label}"))
+    if channel.lead in ECG_LEADS and channel.lead in spelled:
         return f"ECG {channel.name}"
     electrodes = channel.lead is not None and channel.lead >> 14 == 1
     if electrodes and channel.limits is None and not channel.label.startswith("EEG "):

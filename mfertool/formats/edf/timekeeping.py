@@ -141,7 +141,7 @@ class Timekeeping:
         expected = last.start + (found.record - last.record) * self._header.duration
         message = (
             f"record {found.record + 1} starts at {short_text(found.start)} s; "
-            f"expected {short_text(expected)} s{' or later' * self._header.discontinuous}"
+            f"expected {short_text(expected)} s{' or later' if self._header.discontinuous else ''}"
         )
         offset = self._bytes.offset(signal, found.record)
         if expected - found.start >= 1:

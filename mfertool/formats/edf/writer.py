@@ -83,7 +83,7 @@ class _Writer:
         spans = [(ZERO, recording.duration)]
         if keeps_gaps(recording, self._job.options.gaps):
             # The first record must lie at the start, so a leading gap gets one of missing samples.
-            spans = [(ZERO, grain)] * bool(recording.blocks[0].start)
+            spans = [(ZERO, grain)] if recording.blocks[0].start else []
             spans += segment_spans(recording)
         grain_samples = sum(int(track.rate * grain) for track in self._tracks)
         if grain_samples > limits.MAX_FRAME_SAMPLES:
@@ -187,16 +187,15 @@ class _Writer:
             written.append(WrittenSignal(header["label"], header["unit"], channel, stored, slack))
             if seen and stored.missing is not None:
                 self._mark_missing(number, header["label"], count, seen)
-        if missing := [
-            signal.source.label for signal in written if signal.stored.missing is not None
-        ]:
+        missing = [signal.source.label for signal in written if signal.stored.missing is not None]
+        if missing:
             job.note(messages.MISSING_SAMPLES(labels=listed(missing)))
         split = any(signal.spans for signal in found)
         wanted_recording = self._recording.changed(
             order=tuple(t.name for t in self._tracks) if split else ()
         )
         start = None if self._recording.start == dt.time() else self._recording.start
-        native_recording = Recording((), start, **self._stated.values)
+        native_recording = Recording((), start).changed(**self._stated.values)
         for text in carry.metadata_texts(
             carry.recording_fields(wanted_recording, native_recording), carried
         ):

@@ -148,9 +148,8 @@ def _check_range(element: Element, value: Any) -> Problems:
         case Tag.TIM | Tag.AGE:
             yield from _check_date(element.tag, value)
         case Tag.EVT | Tag.INF | Tag.VAL | Tag.CND:
-            if value.code not in (0, 0xFFFF) and not events.code_name(
-                KINDS[element.tag], value.code
-            ):
+            is_coded = value.code not in (0, 0xFFFF)
+            if is_coded and not events.code_name(KINDS[element.tag], value.code):
                 yield rules.UNKNOWN_CODE, f"has code {value.code:04X}h; expected one of Part 2"
             if element.tag == Tag.VAL and "^" not in value.text:
                 yield rules.ECG_TEXT_FORM, "is expected as value^unit"
@@ -177,11 +176,8 @@ def check_layout(layout: Layout) -> Problems:
     for spec, channel in zip(layout.shape.specs, layout.templates, strict=True):
         for rule, message in _check_channel(spec, layout.shape.device):
             yield rule, f"channel {channel.label} {message}"
-        if (
-            channel.lead in leads.PRESSURE_LEADS
-            and base_unit(channel.unit) == "V"
-            and spec.waveform_class not in leads.NON_ECG_CLASSES
-        ):
+        in_volts = channel.lead in leads.PRESSURE_LEADS and base_unit(channel.unit) == "V"
+        if in_volts and spec.waveform_class not in leads.NON_ECG_CLASSES:
             message = f"channel {channel.label} is a pressure in volts; expected a unit of pressure"
             yield rules.PRESSURE_IN_VOLTS, message
     if layout.shape.waveform_class in leads.PART_2_CLASSES:

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 from mfertool.base.findings import Findings
 from mfertool.base.numbers import short_text
 from mfertool.codec.reading import ReadOptions
+from mfertool.codec.statement import StatedChannel, StatedLayout, Statement
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer.definitions import Layout
 from mfertool.formats.mfer.dump import describe
@@ -14,24 +14,24 @@ from mfertool.formats.mfer.parser import Parser
 from mfertool.formats.mfer.tags import DATA_TYPES, Tag, tag_name
 from mfertool.model.leads import WAVEFORM_CLASSES
 
-# The rows of Table A.1 that a root definition fills, with what holds when there is none.
-_ROWS = {
-    "preamble": (Tag.PRE, "none"),
-    "byte_order": (Tag.BLE, "default (big-endian)"),
-    "version": (Tag.VER, "none"),
-    "character_set": (Tag.TXC, "default (ASCII)"),
-    "sampling_rate": (Tag.IVL, "default (1000 Hz)"),
-    "resolution": (Tag.SEN, "default (1 uV)"),
-    "data_type": (Tag.DTP, "default (signed 16-bit)"),
-    "null_value": (Tag.NUL, "not used"),
-    "offset": (Tag.OFF, "not used"),
+# The root definitions that fill a row of Table A.1, with what holds when there is none.
+_DEFAULTS = {
+    Tag.PRE: "none",
+    Tag.BLE: "default (big-endian)",
+    Tag.VER: "none",
+    Tag.TXC: "default (ASCII)",
+    Tag.IVL: "default (1000 Hz)",
+    Tag.SEN: "default (1 uV)",
+    Tag.DTP: "default (signed 16-bit)",
+    Tag.NUL: "not used",
+    Tag.OFF: "not used",
 }
 _MOST_LAYOUTS = 20
 
 
-def conformance_statement(path: Path, encoding: str | None) -> dict[str, Any]:
+def conformance_statement(path: Path, encoding: str | None) -> Statement:
     parser = Parser(SourceFile(path), Findings(), ReadOptions(encoding=encoding), every_frame=False)
-    stated: dict[int, dict[str, None]] = {tag: {} for tag, _ in _ROWS.values()}
+    stated: dict[int, dict[str, None]] = {tag: {} for tag in _DEFAULTS}
     used: set[int] = set()
     layouts: dict[object, Layout] = {}
     frames: Counter[object] = Counter()
@@ -50,20 +50,29 @@ def conformance_statement(path: Path, encoding: str | None) -> dict[str, Any]:
             layouts.setdefault(key, layout)
             frames[key] += parser.sequencer.frames - frames.total()
     maker, model, version, *_ = [*parser.definitions.device.split("^"), "", ""]
+    rows = {tag: ", then ".join(stated[tag]) or usual for tag, usual in _DEFAULTS.items()}
     return {
         "manufacturer": maker or None,
         "model": model or None,
         "model_version": version or None,
-        **{row: ", then ".join(stated[tag]) or usual for row, (tag, usual) in _ROWS.items()},
+        "preamble": rows[Tag.PRE],
+        "byte_order": rows[Tag.BLE],
+        "version": rows[Tag.VER],
+        "character_set": rows[Tag.TXC],
+        "sampling_rate": rows[Tag.IVL],
+        "resolution": rows[Tag.SEN],
+        "data_type": rows[Tag.DTP],
+        "null_value": rows[Tag.NUL],
+        "offset": rows[Tag.OFF],
         "frames": parser.sequencer.frames,
         "tags": [tag_name(tag) for tag in sorted(used)],
         "layouts": [_layout(layouts[key], frames[key]) for key in list(layouts)[:_MOST_LAYOUTS]],
     }
 
 
-def _layout(layout: Layout, frames: int) -> dict[str, Any]:
+def _layout(layout: Layout, frames: int) -> StatedLayout:
     kind = layout.shape.waveform_class
-    channels = []
+    channels: list[StatedChannel] = []
     for number, (spec, channel) in enumerate(
         zip(layout.shape.specs, layout.templates, strict=True)
     ):
@@ -73,9 +82,13 @@ def _layout(layout: Layout, frames: int) -> dict[str, Any]:
             DATA_TYPES[spec.data_type][1],
             f"block {spec.block_samples}",
         ]
-        remarks = [f"null {channel.missing}"] * (channel.missing is not None)
-        remarks += [f"offset {short_text(-channel.baseline)}"] * bool(channel.baseline)
-        remarks += [f"skew {channel.skew_ns} ns"] * bool(channel.skew_ns)
+        remarks = []
+        if channel.missing is not None:
+            remarks.append(f"null {channel.missing}")
+        if channel.baseline:
+            remarks.append(f"offset {short_text(-channel.baseline)}")
+        if channel.skew_ns:
+            remarks.append(f"skew {channel.skew_ns} ns")
         channels.append(
             {
                 "number": number + 1,

@@ -7,7 +7,7 @@ from typing import Any
 from mfertool.base.findings import Findings
 from mfertool.base.numbers import short_text
 from mfertool.base.text import counted
-from mfertool.codec.reading import DumpRow, ReadOptions
+from mfertool.codec.reading import DumpedChannel, DumpRow, ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.mfer import checks, tags
 from mfertool.formats.mfer.annotations import KINDS
@@ -49,7 +49,10 @@ def describe(parser: Parser, element: Element, value: Any) -> tuple[object, str]
     if tag not in TAGS:
         return element.value.hex(), "private" if tag >= tags.FIRST_PRIVATE_TAG else "unknown tag"
     if tag == Tag.ATT:
-        return element.channel, f"channel {element.channel}{' reset' * (element.length == 0)}"
+        return (
+            element.channel,
+            f"channel {element.channel}{' reset' if element.length == 0 else ''}",
+        )
     if TAGS[tag].shape == "structure":
         return None, "padding or end of contents" if tag == Tag.ZRO else TAGS[tag].title
     if value is None:
@@ -135,7 +138,7 @@ def _waveform(parser: Parser, element: Element, samples: int) -> tuple[object, s
         return {"channels": []}, "no samples"
     run = Run(layout, geometry, element.offset, geometry.span)
     run.extents.add(element.start, sum(phase.size for phase in geometry.phases))
-    channels: list[dict[str, object]] = [
+    channels: list[DumpedChannel] = [
         {"label": template.label, "samples": present}
         for template, present in zip(layout.templates, geometry.present, strict=True)
     ]

@@ -39,7 +39,7 @@ class PendingAnnotations:
 
     def remember_last(self, data: bytes, order: Order) -> None:
         """`data` is the element just added, with the channel definition that holds it alone."""
-        at = _TO_START + _CHANNEL_HEADER * (data[0] == _ATT)
+        at = _TO_START + (_CHANNEL_HEADER if data[0] == _ATT else 0)
         if data[at - 3] == len(data) - at + 2 >= _LEAST_BYTES and len(data) < 128:
             self._known[data[:at] + data[at + 4 :]] = (len(self.kinds) - 1, order)
 
@@ -50,7 +50,7 @@ class PendingAnnotations:
     def skim(self, data: bytes, position: int, base: int) -> int:
         known, last = self._known, len(data) - 8
         while known and position < last:
-            inner = position + _CHANNEL_HEADER * (data[position] == _ATT)
+            inner = position + _CHANNEL_HEADER if data[position] == _ATT else position
             at, end = inner + _TO_START, inner + 2 + data[inner + 1]
             found = known.get(data[position:at] + data[at + 4 : end])
             if found is None or end > len(data):

@@ -116,6 +116,8 @@ class Sequencer:
             run.extents.add(element.start, geometry.expected_size)
             run.end, self._run = end, run
         else:
+            kind = self._definitions.root.get(Tag.WFM)
+            title = kind.text if kind and kind.code == layout.shape.waveform_class else ""
             run = self._run = self._open[layout.shape] = Run(
                 layout,
                 geometry,
@@ -124,10 +126,7 @@ class Sequencer:
                 end,
                 self.runs[-1].last_serial + 1 if self.runs else 0,
                 self._part if beat or self.numbered_parts else 0,
-                kind.text
-                if (kind := self._definitions.root.get(Tag.WFM))
-                and kind.code == layout.shape.waveform_class
-                else "",
+                title,
             )
             run.extents.add(element.start, min(size, geometry.expected_size))
             self.runs.append(run)

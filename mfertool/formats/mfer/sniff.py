@@ -58,9 +58,8 @@ def resembles(file: SourceFile, head: bytes) -> str | None:
                 break
             telling |= _TELLING & {tag}
             length = 0 if length == 0x80 and tag == Tag.ATT else length
-            if len(telling) >= 5 or (
-                tag == Tag.WAV and len(telling) >= 2 and length > 16 and at + length <= file.size
-            ):
+            is_whole_frame = tag == Tag.WAV and length > 16 and at + length <= file.size
+            if len(telling) >= (2 if is_whole_frame else 5):
                 return (
                     f"It looks like MFER that is damaged before byte {found.start()}; get a sound "
                     "copy"

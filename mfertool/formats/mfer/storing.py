@@ -65,7 +65,8 @@ def _integer_choices(channel: Channel, found: Survey | None) -> Iterator[tuple[R
     sign = ONE if channel.step > 0 else -ONE
     missing = channel.missing if found is None or found.missing else None
     codes = ["u2"] if _plain_bits(channel) else []
-    codes += ["i2", "i4", "u4"][channel.samples.dtype.itemsize == 4 and found is None :]
+    may_be_wide = channel.samples.dtype.itemsize == 4 and found is None
+    codes += ["i4", "u4"] if may_be_wide else ["i2", "i4", "u4"]
     for code in codes:
         yield _room(np.dtype(code), missing), Scaling(Fraction(round(channel.baseline)), sign)
     if abs(channel.baseline) < 2**31 - 1:
@@ -132,11 +133,8 @@ def _spec(stored: Channel, dtype: DType, frame_class: int, device: str) -> Chann
         resolution = Scaled.nearest(BASE_UNITS.index(unit), stored.step * factor)
     offset = float(-stored.baseline) if dtype.kind == "f" else -round(stored.baseline)
     own_class = stored.waveform_class or frame_class
-    if (
-        own_class in leads.PART_2_CLASSES
-        and (unit != "V" or stored.per_metre)
-        and not stored.status
-    ):
+    volts_over_time = unit == "V" and not stored.per_metre
+    if own_class in leads.PART_2_CLASSES and not (volts_over_time or stored.status):
         own_class = 0  # Part 2 allows its classes only volts over time
     filters = [text.strip() for text in stored.filters if text.isprintable() and text.strip()]
     return ChannelSpec(

@@ -193,6 +193,8 @@ class _Writer:
         """The pointer of each run of a block with gaps, if all can be written in bulk."""
         if (runs := block.channels[0].runs) is None:
             return None
+        if any(channel.packed().samples.dtype == np.int64 for channel in block.channels):
+            return None  # MFER has no such type, so each frame takes the narrowest that fits it
         times = Ratios(runs.offsets, np.ones_like(runs.offsets)).scaled(runs.grain)
         ticks = times.shifted(block.start).scaled(1 / self._tick)
         longest = int(runs.lengths().max()) * runs.grain * sum(c.rate for c in block.channels)
@@ -243,7 +245,9 @@ class _Writer:
         elif self._definitions is not None:
             root.append((Tag.SEN, None))
         shared = lead.filters if all(spec.filters == lead.filters for spec in specs) else ()
-        root += [(Tag.FLT, None)] * bool(self._root_filters) + [(Tag.FLT, text) for text in shared]
+        if self._root_filters:
+            root.append((Tag.FLT, None))
+        root += [(Tag.FLT, text) for text in shared]
         self._root_filters = shared
         root += [(Tag.BLK, block), (Tag.CHN, len(specs)), (Tag.SEQ, root_count)]
         data = [self._element(tag, value) for tag, value in root]

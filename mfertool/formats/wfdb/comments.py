@@ -5,15 +5,13 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from mfertool.codec import carry
 from mfertool.model.annotation import Annotation
-from mfertool.model.recording import Patient
+from mfertool.model.recording import SEXES, Patient, PatientFields
 
 _LINE_BYTES = 250
 _NOTE = Annotation(kind="note")
-_TEXT_FIELDS = {"id": "id", "name": "name", "patient": "remarks"}
 _OWN_LINE = re.compile(r"<(id|name|patient|birth date|age in days)>: (.+)")
 _OWN_AGE_AND_SEX = re.compile(r"(<age>: \d{1,3})? ?(<sex>: [MFO])?")
 # As PhysioNet's databases have them: "<age>: 40 <sex>: F", "age: 81", "Sex: Male".
@@ -21,28 +19,33 @@ _AGE = re.compile(r"(?:^|<)age>?: *(\d{1,3})(?![\d.])", re.IGNORECASE | re.ASCII
 _SEX = re.compile(r"(?:^|<)sex>?: *(m|f|o|male|female)\b", re.IGNORECASE | re.ASCII)
 
 
-def _patient_fields(comment: str) -> tuple[dict[str, Any], bool]:
+def _patient_fields(comment: str) -> tuple[PatientFields, bool]:
     """What a comment says of the patient, and whether that is all it says."""
     if comment.endswith(carry.MARK + "{}"):  # a note that only looks like one of ours
         return {}, False
     if own := _OWN_LINE.fullmatch(comment):
         key, value = own.group(1), carry.detach(own.group(2))[0]
-        if key in _TEXT_FIELDS:
-            return {_TEXT_FIELDS[key]: value}, True
+        texts: dict[str, PatientFields] = {
+            "id": {"id": value},
+            "name": {"name": value},
+            "patient": {"remarks": value},
+        }
+        if key in texts:
+            return texts[key], True
         with contextlib.suppress(ValueError):
             if key == "birth date":
                 return {"birth_date": dt.date.fromisoformat(value)}, True
             return {"age_days": abs(int(value[:6]))}, True
-    fields: dict[str, Any] = {}
+    fields = PatientFields()
     if age := _AGE.search(comment):
         fields["age"] = int(age.group(1))
     if sex := _SEX.search(comment):
-        fields["sex"] = sex.group(1)[0].upper()
+        fields["sex"] = SEXES[sex.group(1)[0].upper()]
     return fields, bool(fields and _OWN_AGE_AND_SEX.fullmatch(comment))
 
 
 def patient_in(comments: Iterable[str]) -> Patient:
-    found: dict[str, Any] = {}
+    found = PatientFields()
     for _, comment in carry.rejoin((None, comment) for comment in comments):
         if not comment.startswith(carry.MARK):
             fields, consumed = _patient_fields(comment)
@@ -75,7 +78,7 @@ def comment_lines(
     )
     together = {"age": patient.age, "sex": patient.sex}
     lines = [" ".join(f"<{key}>: {value}" for key, value in together.items() if value is not None)]
-    apart = {key: getattr(patient, name) for key, name in _TEXT_FIELDS.items()}
+    apart: dict[str, object] = {"id": patient.id, "name": patient.name, "patient": patient.remarks}
     apart |= {"birth date": patient.birth_date, "age in days": patient.age_days}
     lines += [
         f"<{k}>: {carry.attach(str(v), {}, fragile=carry.IN_ONE_LINE)}"

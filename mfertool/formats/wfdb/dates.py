@@ -49,7 +49,9 @@ def _start(match: re.Match[str], date: dt.date | None, found: Start) -> dt.datet
     hour, minute, second, fraction, half = match.groups()
     if half and hour is None:
         hour, minute, second = minute, second, "0"
-    hours = int(hour or 0) % 12 + 12 * (half.lower() == "p") if half else int(hour or 0)
+    hours = int(hour or 0)
+    if half:
+        hours = hours % 12 + (12 if half.lower() == "p" else 0)
     microsecond = int((fraction or "").ljust(6, "0")[:6])
     start = start_at(date, hours, int(minute), int(second), microsecond)
     if hour is None:

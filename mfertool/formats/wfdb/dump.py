@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mfertool.base.findings import FaultError, Findings
 from mfertool.base.text import counted, decode_undeclared
-from mfertool.codec.reading import DumpRow, ReadOptions
+from mfertool.codec.reading import DumpedChannel, DumpRow, ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.wfdb.annotation_file import read_entries
 from mfertool.formats.wfdb.header import Header, parse_header
@@ -32,7 +32,7 @@ def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> 
 def _signal_rows(header: Header, files: SignalFiles, samples: int) -> Iterator[DumpRow]:
     for group in files.groups:
         first = header.signals[group.numbers[0]]
-        channels: list[dict[str, object]] = []
+        channels: list[DumpedChannel] = []
         lines = [f"{counted(len(group.numbers), 'signal')}, {counted(group.frames, 'frame')}"]
         for number, strand in zip(group.numbers, group.strands, strict=True):
             channels.append({"label": header.signals[number].label, "samples": strand.length})

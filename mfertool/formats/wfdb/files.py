@@ -84,11 +84,8 @@ def _stand_in(header: Header, name: str) -> Path | None:
     """For an absent file: one in another case, or one without the record name's folder."""
     folder = header.name.rpartition("/")[0]
     path = header.path.parent / name.removeprefix(f"{folder}/" if folder else "")
-    if (
-        "\0" in name
-        or path.parent != header.path.parent
-        or os.path.lexists(header.path.parent / name)
-    ):
+    is_beside = "\0" not in name and path.parent == header.path.parent
+    if not is_beside or os.path.lexists(header.path.parent / name):
         return None
     return path if os.path.lexists(path) else apart_from_case(path)
 

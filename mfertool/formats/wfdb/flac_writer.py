@@ -103,12 +103,11 @@ def _encode(signal_format: SignalFormat, channels: int, placed: tuple[int, Array
         sound.buffer_write(values << shift if shift else values, values.dtype.name)
     head, frames = stream.getvalue(), stream.frames
     sizes = [len(frame) for frame in frames]
-    if (
-        head[_BLOCK_SIZES] != BLOCK.to_bytes(2) * 2
-        or len(frames) != -(-len(values) // (channels * BLOCK))
-        or head[_FRAME_SIZES] != min(sizes).to_bytes(3) + max(sizes).to_bytes(3)
-        or first % BLOCK
-    ):
+    whole_blocks = head[_BLOCK_SIZES] == BLOCK.to_bytes(2) * 2 and first % BLOCK == 0
+    frame_for_each = len(frames) == -(-len(values) // (channels * BLOCK))
+    stated = head[_FRAME_SIZES]
+    sizes_agree = bool(sizes) and stated == min(sizes).to_bytes(3) + max(sizes).to_bytes(3)
+    if not (whole_blocks and frame_for_each and sizes_agree):
         raise RefusedError(
             f"libsndfile {soundfile.__libsndfile_version__} cuts FLAC into other frames than "
             "expected. Install soundfile from its wheel, or use --to wfdb."

@@ -147,7 +147,7 @@ class _HeaderParser:
         if text.guess:
             self._report(rules.GUESSED, 0, guess_message(text.guess))
         elif text.mark or text.codec.startswith("utf-16"):
-            found = text.codec.upper() + " with a byte-order mark" * bool(text.mark)
+            found = text.codec.upper() + (" with a byte-order mark" if text.mark else "")
             self._report(rules.UNUSUAL_FORM, 0, f"the header is in {found}; expected plain ASCII")
         expected, seen = None, 0
         for line in text.lines():

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class RecordReader:
         self.annotation_paths: list[Path] = []
         self._patient, notes, self._metadata = read_comments(self.header.comments)
         self._tables = [AnnotationTable.of(notes)]
-        self._fields: dict[str, Any] = self._metadata.of_recording()
+        self._fields = self._metadata.of_recording()
         self._labels: list[CustomLabel] = []
         self._layout: list[SignalLine] = []
         self._variable = False

@@ -240,8 +240,9 @@ class SignalFiles:
                 message = (
                     f"the first {skipped:,} stored samples of {line.label} lie before its start"
                 )
-                otherwise = "; wfdb for Python takes the skew as frames, and reads it otherwise"
-                message += " and are left out" + otherwise * (line.per_frame > 1)
+                message += " and are left out"
+                if line.per_frame > 1:
+                    message += "; wfdb for Python takes the skew as frames, and reads it otherwise"
                 self._report(rules.SKEW, line, message)
             present = min(length, samples.length - skipped)
             if skipped or present < samples.length:

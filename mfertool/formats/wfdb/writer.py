@@ -149,9 +149,8 @@ class _Writer:
         if gaps == "auto" and not keeps_gaps(self._recording, gaps):
             total = self._frames * sum(self._per_frame.values())
             stored = sum(track.sample_count for track in self._tracks)
-            if not limits.fill_excess(total, stored) and all(
-                track.uniform or on_common_step(track, track.length, room) for track in self._tracks
-            ):
+            one_step = (t.uniform or on_common_step(t, t.length, room) for t in self._tracks)
+            if not limits.fill_excess(total, stored) and all(one_step):
                 return whole
         pieces = [track.piecewise().placed for track in self._tracks]
         spans = sorted(
@@ -271,9 +270,8 @@ class _Writer:
                 written.append(WrittenSignal(line.label, line.unit, source, fitted, slack))
         job.sheets.append(Sheet(f"{name}.hea", written))
         job.note_spellings(written, "WFDB")
-        if signal_format.differences or (
-            signal_format.number == 61 and len(set(self._per_frame.values())) > 1
-        ):
+        several_rates = len(set(self._per_frame.values())) > 1
+        if signal_format.differences or (signal_format.number == 61 and several_rates):
             job.unreadable_because = f"wfdb misreads ranges of format {signal_format.number}"
         return lines, list(map(line_text, lines)), fields
 
