@@ -91,7 +91,8 @@ class Extents:
             taken = size if whole else min(size - within, stop - start)
             yield offset + skipped * stride + within, taken, stride if whole else taken, whole or 1
             start += taken * (whole or 1)
-            index += start == self._ends[index]
+            if start == self._ends[index]:
+                index += 1
 
     def joined_offset(self, offset: int) -> int:
         """How many of the joined bytes lie before `offset` in the file."""

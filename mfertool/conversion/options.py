@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from mfertool.base.errors import MfertoolError, RefusedError, UsageError
 from mfertool.base.limits import MAX_RATE, MIN_RATE, RATE_LIMITS
-from mfertool.base.messages import UNCODED_NOTE, UNCODED_WARNING, Message, texts
+from mfertool.base.messages import UNCODED_NOTE, UNCODED_WARNING, Message, MessageJson, texts
 from mfertool.base.numbers import exact, parse_decimal
 from mfertool.base.text import check_encoding
 from mfertool.codec.reading import ReadOptions
@@ -211,12 +211,14 @@ class Result:
     else:  # an argument and an attribute but no field, so that `asdict` gives plain data
         messages: InitVar[Sequence[Message]] = ()
 
-    def __post_init__(self, messages: Sequence[Message] = ()) -> None:  # noqa: RUF033
-        self.messages = list(messages)
+    def __post_init__(self, messages: Sequence[Message | MessageJson] = ()) -> None:  # noqa: RUF033
+        # `Result(**result.as_json())` has always given the result back.
+        self.messages = [m if isinstance(m, Message) else Message.from_json(m) for m in messages]
         if self.notes or self.warnings:
             self.messages = self._coded_notes()
         else:
-            self.notes, self.warnings = texts(messages), texts(filter(_is_warning, messages))
+            self.notes = texts(self.messages)
+            self.warnings = texts(filter(_is_warning, self.messages))
 
     def _coded_notes(self) -> list[Message]:
         """A message for each note, though some came as bare text."""
@@ -236,7 +238,7 @@ class Result:
     def from_json(cls, stored: Mapping[str, Any]) -> "Result":
         """Undo `as_json`. Other keys are passed over, and those of later releases may be absent."""
         known = {f.name: copy.copy(stored[f.name]) for f in fields(cls) if f.name in stored}
-        return cls(**known, messages=[*map(Message.from_json, stored.get("messages", ()))])
+        return cls(**known, messages=stored.get("messages", []))
 
     def say(self, *messages: Message) -> None:
         self.messages = [*self.messages, *messages]

@@ -43,7 +43,8 @@ def draw_ecg(
 ) -> list[Message]:
     """Returns notes on what the page leaves out, or draws at another time than its column's."""
     page.grid(BOTTOM, TOP)
-    rows, duration = len(layout.columns[0]) + (layout.rhythm is not None), float(recording.duration)
+    rows = len(layout.columns[0]) + (0 if layout.rhythm is None else 1)
+    duration = float(recording.duration)
     pitch = (TOP - BOTTOM) // rows // 5 * 5
     baselines = [TOP - pitch * row - (pitch + 9) // 10 * 5 for row in range(rows)]
     seconds, marks = PAGE_SECONDS / len(layout.columns), Marks(recording)

@@ -3,14 +3,22 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypedDict
 
 from mfertool.base import findings as general
 from mfertool.base.errors import MfertoolError
-from mfertool.base.findings import Finding, Rule, rules_in
+from mfertool.base.findings import Finding, FindingJson, Rule, rules_in
 from mfertool.codec.reading import ReadOptions
 from mfertool.formats.sources import identify, locate, scan
 from mfertool.formats.table import FORMATS
 from mfertool.interop.judges import ask_judge
+
+
+class ReportJson(TypedDict):
+    path: str
+    format: str | None
+    valid: bool
+    findings: list[FindingJson]
 
 
 @dataclass
@@ -20,7 +28,7 @@ class Report:
     valid: bool
     findings: list[Finding]
 
-    def as_json(self) -> dict[str, object]:
+    def as_json(self) -> ReportJson:
         found = [finding.as_json() for finding in self.findings]
         return {"path": self.path, "format": self.format, "valid": self.valid, "findings": found}
 

@@ -88,7 +88,8 @@ def anonymize(recording: Recording) -> Recording:
 def _age(recording: Recording) -> int | None:
     age, born, start = recording.patient.age, recording.patient.birth_date, recording.start
     if age is None and born and isinstance(start, dt.datetime) and born <= start.date():
-        age = start.year - born.year - ((start.month, start.day) < (born.month, born.day))
+        had_birthday = (start.month, start.day) >= (born.month, born.day)
+        age = start.year - born.year - (0 if had_birthday else 1)
     return None if age is None else min(age, MAX_AGE)
 
 

@@ -126,6 +126,7 @@ def test_a_result_keeps_its_codes_through_json_pickling_and_replace():
     stored = json.loads(json.dumps(result.as_json()))
     copies = (
         Result.from_json(stored),
+        Result(**stored),
         pickle.loads(pickle.dumps(result)),
         dataclasses.replace(result, source="b"),
     )

@@ -120,7 +120,8 @@ def _decimals(counts: Array, step: Fraction, offset: Fraction, places: int) -> A
     for power in range(digits):
         higher = rest // 10
         digit = rest - higher * 10 + ord("0")
-        text[-1 - power - (0 < places <= power)] = digit if power <= places else digit * (rest > 0)
+        past_point = 1 if 0 < places <= power else 0
+        text[-1 - power - past_point] = digit if power <= places else digit * (rest > 0)
         rest = higher
     if places:
         text[-1 - places] = ord(".")

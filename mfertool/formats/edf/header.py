@@ -203,7 +203,7 @@ def _whole_records(header: Header, size: int, findings: Findings, *, salvage: bo
             f"record_count is {declared}; expected the count, which the file's size gives as "
             f"{whole:,}"
         )
-        declared = whole + bool(rest)
+        declared = whole + 1 if rest else whole
         findings.add(rules.RECORD_COUNT, field.offset, message)
     expected = header.size + declared * record_size
     if size < expected:

@@ -83,7 +83,7 @@ def sequence_count(channels: Sequence[Channel]) -> int:
 
 def parts_are_evident(parts: Sequence[Recording]) -> bool:
     """Whether the frames alone give these parts: at most one rhythm, then beats of one frame."""
-    beats = parts[parts[0].waveform_class != BEAT_CLASS :]
+    beats = parts if parts[0].waveform_class == BEAT_CLASS else parts[1:]
     names = ({track.name for track in beat.channels} for beat in beats)
     return all(
         beat.waveform_class == BEAT_CLASS and beat.segment_count == 1 for beat in beats

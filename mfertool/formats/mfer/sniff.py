@@ -33,7 +33,8 @@ def _is_mfer(file: SourceFile, head: bytes, named_so: bool) -> bool:
                 return True
             frames += 1
         elif tag in TAGS and (element.length or 0) in TAGS[tag].lengths:
-            telling += tag in _TELLING
+            if tag in _TELLING:
+            telling += 1
         elif element.length and tag < FIRST_PRIVATE_TAG:
             odd += 1
         if odd > 2 + telling:
@@ -50,7 +51,7 @@ def resembles(file: SourceFile, head: bytes) -> str | None:
     for found in re.finditer(_TELLING_START, head[:_DAMAGED_BYTES]):
         at, telling = found.start(), set[int]()
         while at + 6 < len(head) and (head[at] in TAGS or head[at] >= FIRST_PRIVATE_TAG):
-            tag, at = head[at], at + 1 + (head[at] == Tag.ATT)
+            tag, at = head[at], at + (2 if head[at] == Tag.ATT else 1)
             length, at = (0, at) if tag == Tag.ZRO else (head[at], at + 1)
             if length > 0x80:
                 length, at = int.from_bytes(head[at : at + length - 0x80]), at + length - 0x80
