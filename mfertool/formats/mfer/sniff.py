@@ -34,7 +34,7 @@ def _is_mfer(file: SourceFile, head: bytes, named_so: bool) -> bool:
             frames += 1
         elif tag in TAGS and (element.length or 0) in TAGS[tag].lengths:
             if tag in _TELLING:
-            telling += 1
+                telling += 1
         elif element.length and tag < FIRST_PRIVATE_TAG:
             odd += 1
         if odd > 2 + telling:
