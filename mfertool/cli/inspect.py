@@ -1,9 +1,11 @@
 """mfertool inspect"""
 
+from __future__ import annotations
+
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import click
 
@@ -12,12 +14,14 @@ from mfertool.base.numbers import clock_text
 from mfertool.base.text import counted, listed
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
-from mfertool.codec.statement import Statement
 from mfertool.conversion.options import Options, SourceKeywords
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS
 from mfertool.model.recording import Recording
 from mfertool.reports.summary import AnnotationSummary, ChannelSummary, Summary, summarize
+
+if TYPE_CHECKING:
+    from mfertool.codec.statement import Statement
 
 _KEYS = ("format", "start", "duration", "device", "patient", "channels")
 _LISTED_ANNOTATIONS = 20

@@ -70,8 +70,7 @@ class Writer(NamedTuple):
     fits_in_one: Callable[[Recording], bool] | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Writing:
+class Writing(NamedTuple):
     """What only a format that is written has."""
 
     # The names for --to.
@@ -91,7 +90,7 @@ class Writing:
     # Whether annotations can be written with no waveform.
     events_alone: bool = False
 
-    @cached_property
+    @property
     def writer(self) -> Writer:
         return self.load()
 

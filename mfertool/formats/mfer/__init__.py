@@ -3,20 +3,32 @@
 Others use `FORMAT` alone.
 """
 
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 from mfertool.base.findings import rules_in
 from mfertool.formats.interface import Codec, Format, Output, Writer, Writing
 from mfertool.formats.mfer import rules, sniff
 
+if TYPE_CHECKING:
+    from mfertool.codec.statement import Statement
+
+
+def _conformance(path: Path, encoding: str | None) -> "Statement":
+    from mfertool.formats.mfer import conformance
+
+    return conformance.conformance_statement(path, encoding)
+
 
 def _load() -> Codec:
-    from mfertool.formats.mfer import conformance, dump, reader, regions
+    from mfertool.formats.mfer import dump, reader, regions
 
     return Codec(
         read=reader.read,
         dump=dump.dump,
         rules=rules_in(rules),
         regions=regions.regions,
-        conformance=conformance.conformance_statement,
+        conformance=_conformance,
     )
 
 
