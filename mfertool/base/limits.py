@@ -15,6 +15,10 @@ MAX_EMPTY_CHANNELS = 10_000  # that MFER frames define without a byte of data, o
 MAX_REPEATED_SIGNALS = 200_000  # in WFDB segments that are listed more than once
 MAX_MISSING_RUNS = 20_000
 MAX_LINE_CHARACTERS = 1 << 20  # in CSV
+MAX_XML_BYTES = 64 << 20  # apart from samples that are streamed
+MAX_XML_DEPTH = 100
+MAX_XML_ELEMENTS = 1_000_000
+MAX_UNPACKED_SAMPLES = 1 << 24  # from one file's Huffman or LZW codes
 MAX_RECIPE_BYTES = 256 << 20
 
 # Samples that no file holds may be made up as "missing": this many, plus a multiple of the real

@@ -13,7 +13,7 @@ ANNOTATOR_PATTERN = r"[\w-]{0,40}"
 _OTHER_EXTENSIONS = """
     hea hea- dat mat edf bdf rec mwf mfer mfr csv tsv txt md json jsonl xml html restore png svg pdf
     jpg xws bak zip gz log py
-    stored dcm sha256 md5 doc docx xls xlsx jpeg tif tiff bmp htm tmp old orig
+    stored dcm scp sha256 md5 doc docx xls xlsx jpeg tif tiff bmp htm tmp old orig
 """
 NOT_ANNOTATORS = frozenset(_OTHER_EXTENSIONS.split())
 _SETTLED_NS = 2 * 10**9

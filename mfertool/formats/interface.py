@@ -100,6 +100,8 @@ class Files(NamedTuple):
 
     # The files beside the one that is named which belong to its recording.
     members: Names | None = None
+    # Where a recording has no extension to go by: whether a file in a folder is a member of one.
+    belongs: Callable[[Path, str], bool] | None = None
     # The files that would be read along with an output of this name, whoever wrote them.
     companions: Names | None = None
     # Whether it would read a file of this name along.

@@ -19,6 +19,7 @@ from mfertool.model.recording import Recording
 
 _HEAD_BYTES = 4096
 _EXPECTED = tuple(suffix for each in FORMATS for suffix in each.expected)
+_BELONGING = [each.files.belongs for each in FORMATS if each.files.belongs]
 
 
 class Source(NamedTuple):
@@ -166,7 +167,13 @@ def dump_source(
 
 
 def member_names(folder: Path, name: str, options: ReadOptions) -> set[str]:
-    """The files beside this one that are part of its recording, going by its extension."""
+    """The files beside this one that are part of its recording, going by its extension.
+
+    A file that is itself known for a member gives its own name.
+    """
+    with contextlib.suppress(MfertoolError):
+        if any(belongs(folder, name) for belongs in _BELONGING):
+            return {name}
     for each in FORMATS:
         if not name.lower().endswith(each.expected):
             continue

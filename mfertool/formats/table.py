@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mfertool.base.errors import UsageError
 from mfertool.base.text import suggestion
-from mfertool.formats import csv, dicom, edf, mfer, wfdb
+from mfertool.formats import aecg, csv, dicom, edf, ishne, mfer, muse, philips, scp, wfdb
 from mfertool.formats.interface import Format, Target
 
 FORMATS: tuple[Format, ...] = (
@@ -13,6 +13,11 @@ FORMATS: tuple[Format, ...] = (
     edf.FORMAT,
     dicom.FORMAT,
     csv.FORMAT,
+    muse.FORMAT,
+    philips.FORMAT,
+    scp.FORMAT,
+    aecg.FORMAT,
+    ishne.FORMAT,
 )
 _WRITTEN = [(each, each.writing) for each in FORMATS if each.writing]
 TARGETS = {

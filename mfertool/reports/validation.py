@@ -34,7 +34,8 @@ class Report:
 
 
 def all_rules() -> list[Rule]:
-    return [*rules_in(general), *(rule for each in FORMATS for rule in each.codec.rules)]
+    own = (rule for each in FORMATS for rule in each.codec.rules)
+    return list(dict.fromkeys([*rules_in(general), *own]))  # the formats of XML share some
 
 
 def unreadable(path: str, error: MfertoolError) -> Report:

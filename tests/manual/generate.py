@@ -5,6 +5,7 @@ import re
 from mfertool.base import findings, limits
 from mfertool.base.findings import rules_in
 from mfertool.base.text import series
+from mfertool.codec import xml_tree
 from mfertool.codes import all_kinds
 from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.tags import DATA_TYPES, RATE_UNITS, TAGS, tag_name
@@ -31,6 +32,8 @@ def rules():
         return f"## {title}\n\n" + table(("Code", "Severity", "Reading", "Clause", "Meaning"), rows)
 
     groups = {"Any file": rules_in(findings)} | {each.name: each.codec.rules for each in FORMATS}
+    groups = {name: [r for r in own if r not in xml_tree.RULES] for name, own in groups.items()}
+    groups["Any XML"] = xml_tree.RULES
     return "\n".join(section(title, listed) for title, listed in groups.items())
 
 
@@ -89,6 +92,10 @@ def limit_table():
         "MFER channels without data, over all frames": f"{limits.MAX_EMPTY_CHANNELS:,}",
         "Signals in WFDB segments that are listed again": f"{limits.MAX_REPEATED_SIGNALS:,}",
         "A line of CSV": f"{limits.MAX_LINE_CHARACTERS:,} characters",
+        "XML, apart from aECG's digits": mebibytes(limits.MAX_XML_BYTES),
+        "XML elements": f"{limits.MAX_XML_ELEMENTS:,}, in {limits.MAX_XML_DEPTH} levels",
+        "An SCP-ECG file": mebibytes(limits.MAX_HEADER_BYTES),
+        "Samples unpacked from an SCP-ECG or Philips file": f"{limits.MAX_UNPACKED_SAMPLES:,}",
         "A restore file's recipe": mebibytes(limits.MAX_RECIPE_BYTES),
     }
     return table(("What", "Limit"), found.items())
