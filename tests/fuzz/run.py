@@ -16,6 +16,7 @@ with atheris.instrument_imports(
         "mfertool.formats",
         "mfertool.archive",
         "mfertool.codec.carry",
+        *(f"mfertool.codec.{name}" for name in ("cart", "cart_marks", "cart_xml", "xml_tree")),
         "mfertool.codec.annotation_rows",
         "mfertool.proof",
     ]

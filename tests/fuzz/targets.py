@@ -2,12 +2,14 @@
 
 import json
 import shutil
+import struct
 import zlib
 from collections import deque
 from fractions import Fraction
 from pathlib import Path
 
 import mfertool
+from fixtures.carts.make_carts import ishne_beats, with_crc
 from mfertool.archive.manifest import Manifest, row_bytes, sealed
 from mfertool.archive.rows import covers, holding, result_of
 from mfertool.base.errors import MfertoolError
@@ -16,6 +18,7 @@ from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
 from mfertool.conversion.options import Options
 from mfertool.conversion.single import write_recording
+from mfertool.formats import aecg, ishne, muse, philips, scp
 from mfertool.formats.sources import Source, dump_source, identify, scan
 from mfertool.formats.table import target_named
 from mfertool.formats.wfdb.annotations import read_annotations
@@ -25,11 +28,15 @@ from mfertool.reports.annotations import csv_header, lines_of
 from mfertool.reports.statistics import add_statistics
 from mfertool.reports.summary import summarize
 from tests.formats.dicom.objects import IMPLICIT, dicom, group, item
+from tests.formats.samples import BROKEN, SOUND
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 STORED = FIXTURES / "version-1"
 TARGETS = ("mfer", "wfdb", "edf", "bdf", "wfdb-212", "csv", "dicom")
 SMALL = Recording.from_arrays({"II": [1, 2, 3]}, rate=360, unit="uV")
+CARTS = {
+    each.__name__.rpartition(".")[2]: each.FORMAT for each in (muse, philips, scp, aecg, ishne)
+}
 RECORD = [*FIXTURES.glob("record.*"), *STORED.glob("wfdb-flac/*.dat")]
 
 
@@ -40,7 +47,8 @@ def fixture(name):
 def parse(path, source_format, data, whole):
     """The reader alone, or with `whole` all that the commands do. The input picks a writer."""
     path.write_bytes(data)
-    source, choice = Source(path, target_named(source_format).format), zlib.crc32(data)
+    found = CARTS.get(source_format) or target_named(source_format).format
+    source, choice = Source(path, found), zlib.crc32(data)
     if path.suffix == ".atr":
         source = source._replace(path=path.with_suffix(".hea"))
         if not whole:
@@ -49,7 +57,7 @@ def parse(path, source_format, data, whole):
     options = ReadOptions(
         salvage=bool(choice & 1 << 20),
         rate=None if choice & 3 << 21 else Fraction(250),
-        annotators=None if whole else (),
+        annotators=None if whole or source_format == "ishne" else (),
     )
     if whole or source.format.recognize(SourceFile(source.path), data):
         recording, findings = scan(source, options, every_sample=whole)
@@ -83,6 +91,24 @@ def reader(name, source_format, beside=()):
         parse(folder / name, source_format, data, whole)
 
     return target
+
+
+def scp_file(data, folder, whole):
+    """A section with a wrong CRC may go unread, so half the inputs get right ones."""
+    mended = bytearray(data)
+    for at in range(32, min(142, len(data) - 9), 10) if zlib.crc32(data) & 1 << 24 else ():
+        size, position = struct.unpack_from("<2xII", data, at)
+        if size >= 16 and 0 < position <= len(data) - size + 1:
+            end = position - 1 + size
+            mended[position - 1 : end] = with_crc(bytes(mended[position + 1 : end]))
+    parse(folder / "x.scp", "scp", bytes(mended), whole)
+
+
+def ishne_files(data, folder, whole):
+    """An input is a recording, or the beats beside a sound one."""
+    beats = data.startswith(b"ANN")
+    (folder / "x.ann").write_bytes(data if beats else b"")
+    parse(folder / "x.ecg", "ishne", SOUND[ishne.FORMAT]["holter.ecg"] if beats else data, whole)
 
 
 def annotation_table(data, folder, whole):
@@ -146,6 +172,10 @@ def small_objects():
 
 
 def seeds(name):
+    if name in CARTS:
+        broken = (data for code, data in BROKEN.items() if code.startswith(name))
+        beats = [ishne_beats(1, ("N", 1), ("!", 2), ("z", 0))] * (name == "ishne")
+        return [*SOUND[CARTS[name]].values(), *broken, *beats]
     stored_mfer = fixture("version-1/mfer/monitor.mwf")
     segments = b"x/4 2 360 1500\nlayout 0\nrecord 720\n~ 60\nrecord 720\n"
     return {
@@ -191,6 +221,9 @@ PARSERS = {
     "wfdb_annotations": reader("record.atr", "wfdb", RECORD),
     "dicom": reader("x.dcm", "dicom"),
     "csv": reader("x.csv", "csv"),
+    **{name: reader("x.xml", name) for name in ("muse", "philips", "aecg")},
+    "scp": scp_file,
+    "ishne": ishne_files,
     **{target.__name__: target for target in (annotation_table, restore, manifest)},
 }
 

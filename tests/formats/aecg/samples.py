@@ -1,4 +1,13 @@
-from fixtures.carts.make_carts import AECG_DEVICE, AECG_PERSON, AECG_REPORT, aecg, aecg_beat, aecg_marks, aecg_series, aecg_set
+from fixtures.carts.make_carts import (
+    AECG_DEVICE,
+    AECG_PERSON,
+    AECG_REPORT,
+    aecg,
+    aecg_beat,
+    aecg_marks,
+    aecg_series,
+    aecg_set,
+)
 
 LEADS = {"I": [1, -2, 3], "II": [300, 0, -70000]}
 

@@ -11,8 +11,12 @@ SOUND = {"muse.xml": rhythm(MUSE_PERSON, MUSE_REPORT, muse_waveform("Median", {"
 BROKEN = {
     "muse-bad-waveform": muse(muse_waveform("Median", LEADS), muse_waveform("Rhythm", LEADS, 0)),
     "muse-unsupported": b"<CardiologyXML/>",
-    "muse-bad-value": rhythm("<PatientDemographics><DateofBirth>25-03-1961</DateofBirth></PatientDemographics>"),
-    "muse-assumed": rhythm("<TestDemographics><AcquisitionDate>05-07-2024</AcquisitionDate></TestDemographics>"),
+    "muse-bad-value": rhythm(
+        "<PatientDemographics><DateofBirth>25-03-1961</DateofBirth></PatientDemographics>"
+    ),
+    "muse-assumed": rhythm(
+        "<TestDemographics><AcquisitionDate>05-07-2024</AcquisitionDate></TestDemographics>"
+    ),
     "muse-left-out": rhythm("<Order><AdmitDate>2024-05-01</AdmitDate></Order>"),
     "muse-checksum": rhythm().replace(b"<LeadDataCRC32>", b"<LeadDataCRC32>1", 1),
     "muse-poor-lead": muse(muse_waveform("Rhythm", {"I": [1]}, LeadOff="TRUE")),

@@ -1,4 +1,13 @@
-from fixtures.carts.make_carts import SCP_PERSON, scp, scp_beats, scp_leads, scp_samples, scp_sections, scp_tags, shorts
+from fixtures.carts.make_carts import (
+    SCP_PERSON,
+    scp,
+    scp_beats,
+    scp_leads,
+    scp_samples,
+    scp_sections,
+    scp_tags,
+    shorts,
+)
 
 LEADS = {"I": [1, -2, 300, 4], "II": [0, 9, -9000, 0]}
 SECTIONS = scp_sections(LEADS)
@@ -19,7 +28,9 @@ def flipped(data, at):
 
 SOUND = {
     "subtracted.scp": scp(SUBTRACTED),
-    "unmarked.scp": changed({2: None, 6: scp_samples(LEADS, order=0, encode=shorts)}, mark=bytes(6)),
+    "unmarked.scp": changed(
+        {2: None, 6: scp_samples(LEADS, order=0, encode=shorts)}, mark=bytes(6)
+    ),
 }
 BROKEN = {
     "scp-bad-waveform": changed({3: scp_leads([(1, 4, 1), (1, 400, 2)])}),
