@@ -14,6 +14,7 @@ from mfertool.reports.validation import all_rules
 
 _RULE_ADVICE = {
     Effect.SILENT: "Only validate reports it. The other commands read the file as it is.",
+    Effect.NOTES: "The file is read, and convert gives a note. Run dump to see what it is about.",
     Effect.WARNS: "The file is read, with a warning. Run validate to see each place.",
     Effect.BLOCKS: "Reading stops. Get a sound copy, or use convert --salvage for the intact part.",
 }

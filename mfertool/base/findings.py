@@ -17,6 +17,7 @@ class Effect(Enum):
     """What a finding means to someone who only wants the samples."""
 
     SILENT = "silent"
+    NOTES = "notes"
     WARNS = "warns"
     BLOCKS = "blocks"
 
@@ -122,19 +123,19 @@ class Findings:
             self._cases[rule] += count - listed
 
     def messages(self) -> list[Message]:
-        """One warning for each rule that matters to a reader."""
+        """One for each rule that matters to a reader."""
         first: dict[Rule, Finding] = {}
         for finding in self.items:
             if finding.rule.effect is not Effect.SILENT:
                 first.setdefault(finding.rule, finding)
-        return [_as_warning(finding, self._cases[rule] - 1) for rule, finding in first.items()]
+        return [_as_message(finding, self._cases[rule] - 1) for rule, finding in first.items()]
 
 
-def _as_warning(finding: Finding, others: int) -> Message:
+def _as_message(finding: Finding, others: int) -> Message:
     """A finding may quote its file, so its rule's summary stands in for it where that matters."""
     kind = Kind(
         finding.code,
-        "warning",
+        "note" if finding.rule.effect is Effect.NOTES else "warning",
         "{finding}{more} [{code}]",
         identifying=("finding",),
         anonymous="{summary}{more} [{code}]",

@@ -54,10 +54,22 @@ class CartRules(NamedTuple):
                 "A date, a mark or another value that the samples do not depend on is left out"),
             Rule(f"{family}-assumed", "warning", Effect.WARNS, clause,
                 "The file leaves a time, a step or a length in doubt, and one reading is taken"),
-            Rule(f"{family}-left-out", "note", Effect.WARNS, clause,
-                "The file has fields or padding that no recording has a place for"),
+            Rule(f"{family}-left-out", "note", Effect.NOTES, clause,
+                "The file has fields that no recording has a place for"),
         )
         # fmt: on
+
+
+def philips_habits(family: str, clause: str) -> tuple[Rule, Rule]:
+    """The rules for a calibration pulse and for padding, which its exports to aECG have too."""
+    # fmt: off
+    return (
+        Rule(f"{family}-calibration-pulse", "note", Effect.WARNS, clause,
+            "The rhythm ends in a calibration pulse, which is kept"),
+        Rule(f"{family}-padding", "note", Effect.WARNS, clause,
+            f"A beat's closing run of {PADDING} is padding, and is left out"),
+    )
+    # fmt: on
 
 
 class Cart:
@@ -95,10 +107,6 @@ class Cart:
         if left := listed(name[:40] for name in names):
             message = f"{left}: left out of conversions; dump shows them, --reversible keeps them"
             self.findings.add(self.rules.left_out, 0, message)
-
-    def drop_padding(self, offset: int) -> None:
-        rule = self.rules.left_out.mild("A beat's closing run of 32767 is padding, and is left out")
-        self.findings.add(rule, offset, "the beat's closing run of 32767 is padding, and left out")
 
     def make_room(self, offset: int, count: int) -> None:
         """Ask before unpacking compressed samples."""
@@ -178,6 +186,10 @@ def narrowed(values: Array) -> Array:
     if values.itemsize == 2 or values.min(initial=0) < -32768 or values.max(initial=0) > 32767:
         return values
     return values.astype(np.int16)
+
+
+def report_padding(findings: Findings, rule: Rule, offset: int) -> None:
+    findings.add(rule, offset, f"the beat's closing run of {PADDING} is padding, and is left out")
 
 
 def unpadded_length(values: Array) -> int:

@@ -233,7 +233,7 @@ class Recording:
 
     @property
     def warnings(self) -> list[str]:
-        return texts(self.findings.messages())
+        return texts(each for each in self.findings.messages() if each.severity == "warning")
 
     def channel(self, key: str | int) -> Track:
         """The channel with this label, or at this index from 0."""

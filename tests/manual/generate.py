@@ -15,7 +15,7 @@ from mfertool.model.units import BASE_UNITS
 from tests.helpers import ROOT
 
 PART = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
-READING = {"silent": "", "warns": "warns", "blocks": "stops"}
+READING = {"silent": "", "notes": "notes", "warns": "warns", "blocks": "stops"}
 
 
 def table(headings, rows):

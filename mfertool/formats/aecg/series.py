@@ -6,9 +6,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from mfertool.base.numbers import ZERO, short_text
-from mfertool.codec.cart import PADDING, Cart, filters_of, unpadded_length
+from mfertool.codec.cart import PADDING, Cart, filters_of, report_padding, unpadded_length
 from mfertool.codec.cart_xml import number
 from mfertool.codec.xml_tree import Element
+from mfertool.formats.aecg import rules
 from mfertool.formats.aecg.digits import Digits
 from mfertool.formats.aecg.values import MICROVOLTS, SECONDS, Clock, quantity
 from mfertool.model.channel import Channel
@@ -83,7 +84,7 @@ def _read_set(
     sequences = [(code_of(each), each.find("value")) for each in element.all("component/sequence")]
     if not (times := {code: value for code, value in sequences if code in (ABSOLUTE, RELATIVE)}):
         raise cart.damaged(element.offset, "the sequenceSet has no sequence of times")
-    time = times.get(ABSOLUTE) or times[RELATIVE]
+    time = times[ABSOLUTE if ABSOLUTE in times else RELATIVE]
     if time.find("digits") or time.get("period") or time.get("denominator") not in ("", "1"):
         raise cart.refused(time.offset, "a sequence of times that do not rise evenly")
     if (interval := quantity(cart, time.find("increment"), SECONDS)) <= 0:
@@ -132,7 +133,7 @@ def _unpadded(cart: Cart, element: Element, channels: list[Channel]) -> list[Cha
     if not channels or any(end != PADDING for end in ends):
         return channels
     run = min(c.length - unpadded_length(c.samples.read(0, c.length)) for c in channels)
-    cart.drop_padding(element.offset)
+    report_padding(cart.findings, rules.PADDING, element.offset)
     return [c.window(0, c.length - run) for c in channels if c.length > run]
 
 

@@ -8,7 +8,14 @@ import numpy as np
 
 from mfertool.base.limits import MAX_CHANNELS
 from mfertool.base.numbers import parse_integer
-from mfertool.codec.cart import Cart, calibration_pulse, filters_of, part, unpadded_length
+from mfertool.codec.cart import (
+    Cart,
+    calibration_pulse,
+    filters_of,
+    part,
+    report_padding,
+    unpadded_length,
+)
 from mfertool.codec.cart_xml import XmlReader, from_base64, number, positive
 from mfertool.codec.xml_tree import Element
 from mfertool.formats.philips import report, rules, xli
@@ -160,7 +167,7 @@ def _beat(cart: Cart, beats: Element, filters: tuple[str, ...]) -> Recording:
                 channels.append(cart.lead(each.offset, label, values[:length], rate, step, filters))
                 cart.shown[encoded.offset] = channels[-1:]
     if padded:
-        cart.drop_padding(beats.offset)
+        report_padding(cart.findings, rules.PADDING, beats.offset)
     return part(channels, kind=BEAT_CLASS)
 
 

@@ -34,5 +34,6 @@ BROKEN = {
     "aecg-bad-value": rhythm(leads=LEADS | {"III": ""}),
     "aecg-assumed": rhythm(leads=LEADS | {"III": [1]}),
     "aecg-left-out": rhythm("<secondaryPerformer>Ward 7</secondaryPerformer>"),
+    "aecg-padding": rhythm(aecg_series(aecg_set({"I": [5, 32767]}, 0), beat=True)),
     "aecg-calibration-pulse": rhythm(leads={"I": [0, *[200] * 100, 0]}),
 }

@@ -22,6 +22,7 @@ BROKEN = {
     "philips-bad-value": bare(LEADS).replace(b"1961-02-03", b"1961-02-30"),
     "philips-assumed": bare(LEADS, {"I": [1]}, old=True),
     "philips-left-out": philips(LEADS).encode(),
+    "philips-padding": bare(LEADS, {"I": [1, 32767]}),
     "philips-calibration-pulse": bare(PULSED),
     "philips-spare-lead": bare(LEADS, data=xli(LEADS) + xli_chunk(LEADS["V1"])),
 }
