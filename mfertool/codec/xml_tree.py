@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple, Protocol
 from xml.parsers import expat
@@ -24,6 +25,8 @@ TEXT_ENCODING = Rule("xml-text-encoding", "warning", Effect.WARNS, "XML 1.0, 4.3
 RULES = (MALFORMED, ENTITIES, TEXT_ENCODING)
 
 _CHUNK_BYTES, _LONGEST_NAMESPACE = 1 << 20, 1000
+# A start tag, up to the first entity in it that XML does not define itself.
+_TAG_WITH_ENTITY = re.compile(rb"<[^<&]*+(?:&(?:#|(?:amp|lt|gt|quot|apos);)[^<&]*+)*+&")
 _FILLER = " \t\r\n\0\x1a"
 
 
@@ -122,8 +125,8 @@ def parse(
             fault.report(findings)
         except UnicodeDecodeError as error:
             offset = max(0, builder.position - len(error.object) + error.start)
-            if codec.startswith(("utf-16", "utf-32")) or error.end >= len(error.object) > 0:
-                findings.add(MALFORMED, offset, f"the text is damaged or cut short, as {codec}")
+            if codec.startswith(("utf-16", "utf-32")):
+                findings.add(MALFORMED, offset, f"the text is no sound {codec.upper()}")
             else:
                 lines = error.object[: error.object.rfind(b"<") + 1 or None].partition(b"<")[2]
                 guess = "Latin-1" if guessed else decode_undeclared(lines)[1] or "UTF-8"
@@ -143,7 +146,7 @@ class _Builder:
         self._codec, self._sinks = codec, sinks
         self._open, self._marks = [self.top], [0]  # with where the text of each begins in _pieces
         self._pieces: list[str] = []
-        self._count = self._held = 0
+        self._count, self._held, self._has_dtd = 0, 0, False
         # What expat was given from its byte `_index` on, which is byte `_offset` of the file.
         self._given, self._index, self._offset = bytearray(), 0, mark
         self._parser = parser = expat.ParserCreate("utf-8", " ")
@@ -151,6 +154,7 @@ class _Builder:
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._pieces.append
         parser.EntityDeclHandler = parser.SkippedEntityHandler = self._entity
+        parser.StartDoctypeDeclHandler = self._doctype
         parser.StartNamespaceDeclHandler = self._check_namespace
 
     def read(self, file: SourceFile) -> None:
@@ -159,7 +163,7 @@ class _Builder:
             while True:
                 first, data = not self._held, file.peek(self.position, _CHUNK_BYTES)
                 self.position += len(data)
-                text = decoder.decode(data, last := self.position >= file.size)
+                text, last = decoder.decode(data), self.position >= file.size
                 if first:  # blank lines before the declaration are common, and harmless
                     blank = text[: len(text) - len(text.lstrip())]
                     text, self._offset = text[len(blank) :], self._offset + self._size(blank)
@@ -181,7 +185,7 @@ class _Builder:
         self._held += len(data)
         self._parser.Parse(data, last)
         self._place(self._parser.CurrentByteIndex)
-        if sink := self._open[-1].sink:
+        if (sink := self._open[-1].sink) is not None:
             self._drain(sink, self._marks[-1])
         if self._held > MAX_XML_BYTES:
             raise self._past(f"{MAX_XML_BYTES >> 20} MiB")
@@ -205,12 +209,18 @@ class _Builder:
         message = "the XML has entities of its own, which are never expanded. Export it without"
         raise FaultError(ENTITIES, self._place(self._parser.CurrentByteIndex), message)
 
+    def _doctype(self, *declaration: object) -> None:
+        self._has_dtd = True
+
     def _check_namespace(self, prefix: str | None, name: str | None) -> None:
         if name and len(name) > _LONGEST_NAMESPACE:  # it is copied for each element
             raise self._past(f"{_LONGEST_NAMESPACE:,} characters in a namespace")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         offset = self._place(self._parser.CurrentByteIndex)
+        # Where a DTD might define it, expat drops an entity from an attribute without a word.
+        if self._has_dtd and attributes and _TAG_WITH_ENTITY.match(self._given):
+            self._entity()
         namespace, _, local = name.rpartition(" ")
         if not self._count:
             self.namespace = namespace
@@ -229,7 +239,7 @@ class _Builder:
     def _end(self, name: str) -> None:
         element, mark = self._open.pop(), self._marks.pop()
         element.end = self._place(self._parser.CurrentByteIndex)
-        if element.sink:
+        if element.sink is not None:
             self._drain(element.sink, mark)
             element.sink.close()
         else:

@@ -3,10 +3,19 @@
 Others use `FORMAT` alone.
 """
 
-from mfertool.codec.xml_text import root_name
+from mfertool.codec.storage import SourceFile
+from mfertool.codec.xml_text import opening_text, root_name
 from mfertool.formats.interface import Codec, Format
 
 _ROOTS = ("AnnotatedECG",)
+
+
+def _resembles(file: SourceFile, head: bytes) -> str | None:
+    """Other makers' own XML, whose software also exports aECG."""
+    root = root_name(file, head)
+    mortara = root == "ECG" and "ACQUISITION_TIME" in opening_text(head)
+    maker = "Mortara" if mortara else "Schiller" if root == "SchillerEDI" else None
+    return maker and f"It is {maker}'s own XML, which is not read; export it as HL7 aECG or DICOM"
 
 
 def _load() -> Codec:
@@ -19,6 +28,7 @@ FORMAT = Format(
     name="HL7 aECG",
     recognize=lambda file, head: "aecg" if root_name(file, head) in _ROOTS else None,
     load=_load,
+    resembles=_resembles,
     has_signature=True,
     dump_name_width=60,
 )
