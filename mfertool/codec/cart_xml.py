@@ -6,6 +6,7 @@ import datetime as dt
 import re
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from mfertool.codec.storage import SourceFile
 from mfertool.codec.xml_tree import Element, Sink
 from mfertool.model.recording import Recording
 
-_SHOWN_CHARACTERS = 200
+_SHOWN_CHARACTERS, _LONGEST_NUMBER = 200, 110
 _YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/](\d\d?)[-/](\d{4})", re.ASCII)
 _TIME = re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:\.(\d{1,6}))?)?", re.ASCII)
@@ -68,6 +69,11 @@ class XmlReader(NamedTuple):
 
 def number(text: str) -> Fraction | None:
     """Some exports write a decimal comma. One that might mark thousands is no number."""
+    return _number(text) if 0 < len(text) <= _LONGEST_NUMBER else None
+
+
+@lru_cache(maxsize=1024)  # every lead repeats the same few
+def _number(text: str) -> Fraction | None:
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
         return None
     return parse_decimal(text.replace(",", "."))

@@ -64,7 +64,7 @@ def resting_ecgs(seed):
 def folders(home, count, real=None):
     """A folder for each kind, of made-up files or of copies of those in the folders of `real`."""
     made = [] if real else [resting_ecgs(seed) for seed in range(_DISTINCT)]
-    for kind in KINDS:
+    for kind in (kind for kind in KINDS if not real or (real / kind).is_dir()):
         files = [each[kind] for each in made] or [p.read_bytes() for p in (real / kind).iterdir()]
         suffix = {"scp": "scp", "ishne": "ecg"}.get(kind, "xml")
         for number in range(count):
@@ -98,7 +98,7 @@ def _costs(commands, out, rounds):
     return [np.min(runs, axis=0).tolist() for runs in found.values()]
 
 
-def rows(home, count=300, rounds=3, real=None):
+def rows(home, count=1000, rounds=1, real=None):
     out, to_wfdb = home / "out", ["--to", "wfdb", "--no-verify", "--quiet"]
     for kind, folder in folders(home, count, real):
         commands = [[*COMMAND, "convert", folder, out, *to_wfdb], [*SCRIPT, folder, out]]
@@ -108,7 +108,7 @@ def rows(home, count=300, rounds=3, real=None):
         shutil.rmtree(folder)
     sources = (ishne_holter(home / "day.ecg"), inputs.holter(home / "day.mwf"))
     commands = [[*COMMAND, "convert", source, out / "day", *to_wfdb] for source in sources]
-    ishne, mfer = _costs(commands, out, 2 * rounds)
+    ishne, mfer = _costs(commands, out, 5 * rounds)
     yield Row("A day from ISHNE, against MFER", ishne[0], mfer[0], "s", 1.5)
     yield Row("  in processor time", ishne[1], mfer[1], "s", 1.5)
     yield Row("  in memory", ishne[2], mfer[2], "MB", 1.1)
@@ -116,9 +116,11 @@ def rows(home, count=300, rounds=3, real=None):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=int, default=300, help="in each folder")
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--real", type=Path, help=f"a folder with the folders {', '.join(KINDS)}")
+    parser.add_argument("--files", type=int, default=1000, help="in each folder")
+    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument(
+        "--real", type=Path, help=f"a folder with any of the folders {', '.join(KINDS)}"
+    )
     asked, missed = parser.parse_args(), False
     with tempfile.TemporaryDirectory() as home:
         for row in rows(Path(home), asked.files, asked.rounds, asked.real):

@@ -77,7 +77,8 @@ def _lead(
             raise cart.refused(field.offset, f"a {name} of {field.text[:20]}")
     if (unit := lead.find("LeadAmplitudeUnits")).text.upper() != "MICROVOLTS":
         raise cart.refused(unit.offset, f"a lead with the LeadAmplitudeUnits {unit.text[:20]!r}")
-    lead.find("LeadHighLimit"), lead.find("LeadLowLimit")  # they say nothing: MUSE 7 swaps a sign
+    for name in ("LeadHighLimit", "LeadLowLimit"):
+        lead.find(name)  # they say nothing, so they are not worth naming as left out
     step, encoded = lead.find("LeadAmplitudeUnitsPerBit"), lead.find("WaveFormData")
     microvolts, data = positive(cart, step.offset, step.name, step.text), from_base64(cart, encoded)
     if not data or len(data) % 2:
