@@ -24,7 +24,6 @@ from mfertool.model.recording import Recording
 from mfertool.model.samples import Array
 
 _USUAL = {"dataencoding": "Base64", "signaloffset": "0", "signalsigned": "True"}
-_USUAL |= {"bitspersample": "16", "nbitspersample": "16"}
 _BEAT_IN_1_03 = {"samplespersec": "500", "resolution": "2.5"}  # which it does not state
 _SECONDS_OF_ECG = 10
 
@@ -46,6 +45,7 @@ class _Rhythm:
 
     def check_layout(self) -> None:
         offset = self.element.offset
+        self.text("bitspersample")  # XLI holds 16 bits whatever the converter had
         for name, usual in _USUAL.items():
             if (text := self.text(name)) and text.lower() != usual.lower():
                 raise self._cart.refused(offset, f"a rhythm whose {name} is {text[:20]}")
