@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from mfertool.base.errors import MfertoolError
 from mfertool.cli import parameters, terminal
@@ -16,6 +17,8 @@ from mfertool.transforms.select import select
 
 # Three leads that were each rounded or cut to whole steps can disagree by this much.
 _TOLERANCE_STEPS = 2.0
+# A device may measure in steps of 5 uV, whatever steps its samples are later stored in.
+_TOLERANCE_MICROVOLTS = 10.0
 
 
 def _lead_pairs(
@@ -57,7 +60,7 @@ def _lead_pairs(
     "--tolerance",
     type=parameters.SIZE,
     default=_TOLERANCE_STEPS,
-    show_default=True,
+    show_default=f"{_TOLERANCE_STEPS:g}, or {_TOLERANCE_MICROVOLTS:g} uV if that is more",
     metavar="STEPS",
     help="The largest difference that --check passes.",
 )
@@ -82,10 +85,13 @@ def _check(
     """Of `keywords`, only those that read and select have a bearing."""
     reading = {name: keywords[name] for name in SourceKeywords.__annotations__}
     chosen = {name: keywords[name] for name in ("channels", "start", "duration")}
+    given = click.get_current_context().get_parameter_source("tolerance")
+    microvolts = _TOLERANCE_MICROVOLTS if given is ParameterSource.DEFAULT else 0
     outcome = {
         "source": source,
         "passed": False,
         "tolerance_steps": tolerance,
+        "tolerance_microvolts": microvolts,
         "leads": [],
         "error": None,
     }
@@ -100,7 +106,7 @@ def _check(
         if as_json:
             terminal.json_line(outcome | {"error": str(error)})
         raise
-    passed = all(check.steps <= tolerance for check in checks)
+    passed = all(check.passes(tolerance, microvolts) for check in checks)
     if as_json:
         terminal.json_line(
             outcome | {"passed": passed, "leads": [asdict(check) for check in checks]}
@@ -119,5 +125,6 @@ def _check(
         headings = ("Lead", "From", "Largest difference", "Steps", "At")
         terminal.table(headings, rows, headings[2:])
         verdict = terminal.styled("passed", "ok") if passed else terminal.styled("failed", "error")
-        terminal.say(verdict, f": the tolerance is {tolerance:g} steps")
+        floor = f", or {microvolts:g} uV if that is more" if microvolts else ""
+        terminal.say(verdict, f": the tolerance is {tolerance:g} steps{floor}")
     return int(not passed or bool(strict and warnings))

@@ -194,7 +194,7 @@ selection_options = _together(
         "--start",
         metavar="T",
         callback=_checked(parse_seconds),
-        help="Begin here: seconds or HH:MM:SS.",
+        help="Begin this long from the start: seconds or HH:MM:SS.",
     ),
     click.option(
         "--duration",

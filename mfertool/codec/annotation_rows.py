@@ -18,7 +18,7 @@ from mfertool.model.events import SYMBOL_MEANINGS
 
 COLUMNS = (
     "time", "duration", "kind", "channel", "code", "symbol", "text", "value", "unit", "annotator",
-    "name", "part", "subtype", "number", "signal", "group", "details",
+    "name", "part", "subtype", "number", "signal", "group", "details", "meaning",
 )  # fmt: skip
 _MEASURED = re.compile(r"(-?\d{1,15}(?:\.\d{1,15})?)\^([^^]*)(?:\^(.+))?", re.ASCII | re.DOTALL)
 _RANGES = {
@@ -51,7 +51,9 @@ def row_of(annotation: Annotation, part: int) -> dict[str, str | int | None]:
         "text": text or None,
         "value": measured and Number(measured[1]),
         "unit": (measured and measured[2]) or None,
-        "name": SYMBOL_MEANINGS.get(annotation.title, annotation.title) or None,
+        "name": annotation.meaning
+        or SYMBOL_MEANINGS.get(annotation.title, annotation.title)
+        or None,
         "part": part,
         "group": annotation.group,
         "details": "{} {}".format(*annotation.details) if any(annotation.details) else None,
@@ -121,4 +123,5 @@ def pattern_of(cells: Mapping[str, str], rates: Iterable[Fraction]) -> Annotatio
         number=numbers.get("number", 0),
         signal=numbers.get("signal", 0),
         annotator=annotator,
+        meaning=cells.get("meaning", ""),
     )

@@ -166,6 +166,7 @@ _ANNOTATION: _Readers = {
     "number": _integer(-128, 1023),
     "signal": _integer(0, 1023),
     "annotator": _annotator,
+    "meaning": _text,
 }
 _ANNOTATION_SUFFIX: _Readers = {**_ANNOTATION, "skip": _word}
 _CHANNEL: _Readers = {

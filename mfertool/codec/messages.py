@@ -94,3 +94,10 @@ ROUNDED = Kind(
     "With --lossy, samples were rounded to fit the format",
     "Choose a wider format to keep them exactly. inspect --stats says which fit.",
 )
+STUDY_LEFT_OUT = Kind(
+    "study-left-out",
+    "warning",
+    "{target} has no room for {names}; --reversible keeps them",
+    "A DICOM source's accession number or issuer of the ID has no place in the output",
+    "Keep the source, or add --reversible.",
+)

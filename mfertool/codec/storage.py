@@ -13,6 +13,8 @@ import numpy as np
 from mfertool.base.errors import DataError, UsageError, system_error
 from mfertool.model.samples import Array
 
+_PADDING, _STRAY_BYTES = b"\0\xff\x1a \r\n", 16
+
 
 class Bytes(Protocol):
     def read(self, offset: int, size: int) -> Array:
@@ -51,6 +53,14 @@ class SourceFile:
                 path=self.path,
             )
         return data
+
+    def holds_data(self, start: int) -> bool:
+        """Whether the rest of the file is more than padding and a few stray bytes."""
+        count = 0
+        while start < self.size and count <= _STRAY_BYTES:
+            count += len(self.peek(start, ReadAhead.SIZE).translate(None, _PADDING))
+            start += ReadAhead.SIZE
+        return count > _STRAY_BYTES
 
     def peek(self, offset: int, size: int) -> bytes:
         """Up to `size` bytes."""

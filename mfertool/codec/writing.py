@@ -13,7 +13,7 @@ from mfertool.base.progress import Progress, no_progress
 from mfertool.base.text import counted, listed
 from mfertool.codec import messages
 from mfertool.codec.fitting import Fitted
-from mfertool.codec.timeline import Gaps
+from mfertool.codec.timeline import Gaps, Signal
 from mfertool.disk.staging import Staging
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
@@ -89,6 +89,8 @@ class WriteJob:
     changes: RecordingFields = field(default_factory=RecordingFields)
     added: list[Annotation] = field(default_factory=list)
     stated_rates: dict[Fraction, Fraction] = field(default_factory=dict)  # by the true ones
+    states_date: bool = True  # whether other programs see the date of the start
+    study_uid: str = ""  # which the files of one recording's parts share
     _approximate: dict[str, Fraction] = field(default_factory=dict)
 
     def note(self, message: Message) -> None:
@@ -115,12 +117,30 @@ class WriteJob:
         self.lossless = False
         self.note(problem)
 
-    def check_fill(self, total: int, recording: Recording) -> None:
-        asked = self.options.gaps == "fill"
-        base = limits.FILL_BASE_ON_REQUEST if asked else limits.FILL_BASE
-        if excess := limits.fill_excess(total, recording.stored_count, base):
+    def check_fill(self, total: int, recording: Recording, *, keeps_gaps: bool = True) -> None:
+        """`keeps_gaps` says whether the target can."""
+        gaps, stored = self.options.gaps, recording.stored_count
+        base = limits.FILL_BASE_ON_REQUEST if gaps == "fill" else limits.FILL_BASE
+        if excess := limits.fill_excess(total, stored, base):
+            ways = ["--gaps keep"] if keeps_gaps and gaps == "fill" else []
+            if not (keeps_gaps or limits.fill_excess(total, stored, limits.FILL_BASE_ON_REQUEST)):
+                ways.append("--gaps fill")
+            ways += ["--to mfer", "--start and --duration"]
+            raise RefusedError(f"{excess}. Use {', or '.join(ways)}.", "past a limit")
+
+    def check_split(self, signals: Sequence[Signal], others: int, recording: Recording) -> None:
+        """Each calibration of a track may be a signal of full length. `others` are samples too."""
+        total = others + sum(signal.channel.length for signal in signals)
+        changing = [signal.track.label for signal in signals if signal.spans]
+        base = limits.FILL_BASE_ON_REQUEST if self.options.gaps == "fill" else limits.FILL_BASE
+        too_many = len(signals) >= limits.MAX_CHANNELS
+        if changing and (too_many or limits.fill_excess(total, recording.stored_count, base)):
+            segments = "--to wfdb --gaps keep" if self.options.gaps == "fill" else "--to wfdb"
             raise RefusedError(
-                f"{excess}. Use --gaps keep, --to mfer, or a selection.", "past a limit"
+                f"the gain of {listed(changing)} changes, and no one step holds it all. A signal "
+                f"for each of its {len(changing):,} calibrations would be past a limit. Use "
+                f"--to mfer, or {segments}, or --lossy to allow rounding.",
+                "past a limit",
             )
 
     def check_signal_count(self, count: int) -> None:
@@ -165,7 +185,15 @@ class WriteJob:
         if labels:
             self.note(messages.CALIBRATION_SPLIT(labels=listed(labels), target=target))
 
-    def note_opaque(self, recording: Recording, target: str) -> None:
+    def note_study(self, recording: Recording, target: str) -> None:
+        study = recording.filing.study
+        named = {"AccessionNumber": study.accession_number, "IssuerOfPatientID": study.issuer}
+        if names := listed(name for name in named if named[name]):
+            self.leave_out("the study", messages.STUDY_LEFT_OUT(target=target, names=names))
+
+    def note_opaque(self, recording: Recording, target: str, *, keeps_study: bool = False) -> None:
+        if not keeps_study:
+            self.note_study(recording, target)
         if recording.opaque:
             tags = listed(f"{element.tag:02X}h" for element in recording.opaque)
             note = messages.ELEMENTS_LEFT_OUT(target=target, tags=tags)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from operator import attrgetter
 from typing import Literal
 
-from mfertool.model.events import code_name
+from mfertool.model.events import SYMBOL_MEANINGS, code_name
 
 AnnotationKind = Literal["event", "information", "measurement", "condition", "note", "drift"]
 
@@ -16,6 +16,7 @@ class Annotation:
 
     `code`, `details` and `group` are MFER's. `symbol`, `subtype`, `number` and `annotator` are
     WFDB's, and so is `signal`, the signal number where no `channel` name can stand for it.
+    `meaning` is what its file defines the symbol as, in place of any standard meaning.
     """
 
     time: Fraction | None = None
@@ -31,6 +32,7 @@ class Annotation:
     number: int = 0
     signal: int = 0
     annotator: str = ""
+    meaning: str = ""
 
     @property
     def title(self) -> str:
@@ -38,8 +40,13 @@ class Annotation:
         if self.kind == "drift":
             return "Clock drift, stated start in seconds"
         if self.code in (0, 0xFFFF):
-            return self.symbol
+            return self.meaning or self.symbol
         return code_name(self.kind, self.code) or f"{self.kind.capitalize()} {self.code:04X}h"
+
+    @property
+    def standard_symbol(self) -> str:
+        """The symbol, if it has the meaning of WFDB's table."""
+        return self.symbol if self.symbol in SYMBOL_MEANINGS and not self.meaning else ""
 
     def __str__(self) -> str:
         text = self.text.replace("^", " ") if self.kind == "measurement" else self.text

@@ -137,6 +137,12 @@ WFDB_LABELS = {
 SYMBOL_MEANINGS = dict(WFDB_LABELS.values())
 
 
+def own_meaning(symbol: str, defined: str) -> str:
+    """What a file's definition of a label says beyond the symbol and the standard table."""
+    meaning = defined or symbol
+    return "" if meaning.lower() == SYMBOL_MEANINGS.get(symbol, symbol).lower() else meaning
+
+
 def _with_lead(name: str, code: int) -> str:
     lead = code & 0x7F
     return f"{name} in {ECG_LEADS.get(lead, f'lead {lead}')}" if lead else name

@@ -1,6 +1,7 @@
 """MFER's lead codes and waveform classes, and the labels that stand for them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -33,6 +34,7 @@ MONITOR_LEADS = {
 }
 
 PRESSURE_LEADS = (128, 129, 143)
+NON_ECG_LEADS = frozenset(code for code, name in MONITOR_LEADS.items() if "ECG" not in name)
 FIRST_PRIVATE_CODE = 0xC000
 # From C000h on, as MONK-system/library lists them.
 _NIHON_KOHDEN_LABELS = (
@@ -80,7 +82,17 @@ WAVEFORM_CLASSES = {
 
 _BY_SPELLING = {name.lower(): code for code, name in ECG_LEADS.items()}
 _BY_SPELLING |= {"vx": 16, "vy": 17, "vz": 18}
-_ECG_PREFIX = re.compile(r"(?:(?:ecg|ekg)[ _:-]*)?(?:lead[ _:-]*)?", re.IGNORECASE)
+_BY_SPELLING |= {f"d{name.lower()}": LEAD_CODES[name] for name in LIMB_LEADS[:3]}  # dérivation
+_ECG_PREFIX = re.compile(r"(?:(?:mdc_)?(?:ecg|ekg)[ _:-]*)?(?:lead[ _:-]*|第)?", re.IGNORECASE)
+_ECG_SUFFIX = re.compile(r" ?- ?ref$| ?誘導$", re.IGNORECASE)
+# The 10-10 system. C1 to C6 are also the chest electrodes of IEC 60601.
+_SCALP = r"(?:fp|af|fc|ft|cp|tp|po|[fctpo])(?:z|10|\d)"
+_SCALP_SITE = re.compile(rf"{_SCALP}\.*(?: ?[-:_/] ?\w+)?", re.IGNORECASE)
+_OTHER_SIGNAL = re.compile(
+    r"(?<![a-z])(s?eeg|ecog|[hv]?eog|s?emg|erg|meg|loc|roc|chin|eda|gsr|ppg|pleth|resp|respiration"
+    r"|snore|airflow|thorax|pcg)(?![a-z])",
+    re.IGNORECASE,
+)
 _MONITOR_CODES = {name: code for code, name in MONITOR_LEADS.items()}
 _NIHON_KOHDEN_CODES = {name: code for code, name in reversed(NIHON_KOHDEN_LEADS.items())}
 _PAIR_CODES = {
@@ -120,12 +132,21 @@ def code_in(label: str) -> int:
 @lru_cache(maxsize=1024)
 def ecg_lead(label: str) -> int | None:
     """The code of the ECG lead that `label` names in any usual spelling."""
-    bare = _ECG_PREFIX.sub("", label.strip(), count=1)
-    if bare.lower() in ("x", "y", "z") and bare == label.strip():
+    label = _ECG_SUFFIX.sub("", unicodedata.normalize("NFKC", label).strip())
+    bare = _ECG_PREFIX.sub("", label, count=1)
+    if bare.lower() in ("x", "y", "z") and bare == label:
         return None  # as likely an axis of an accelerometer
     if re.search(r"(^|\s)-$", label[: len(label) - len(bare)]):
         return None  # "ECG -aVR" is the inverse of aVR
     return _BY_SPELLING.get(bare.lower())
+
+
+def other_signals(labels: Iterable[str]) -> set[str]:
+    """Those among one recording's labels that name something else than an ECG."""
+    found = set(labels)
+    others = {x for x in found if _OTHER_SIGNAL.search(x) or _SCALP_SITE.fullmatch(x.strip())}
+    on_chest = {label for label in others if re.fullmatch("C[1-6]", label)}
+    return set() if others == on_chest and any(map(ecg_lead, found)) else others
 
 
 def lead_code(label: str, unit: str, device: str = "") -> int | None:

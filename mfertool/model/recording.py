@@ -20,6 +20,8 @@ from mfertool.base.text import listed
 from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import NO_ANNOTATIONS, AnnotationTable
 from mfertool.model.channel import Channel
+from mfertool.model.events import own_meaning
+from mfertool.model.filing import Filing
 from mfertool.model.leads import ecg_lead
 from mfertool.model.runs import Runs
 from mfertool.model.track import Track, build_tracks
@@ -155,6 +157,7 @@ class RecordingFields(TypedDict, total=False):
     format: str | None
     files: tuple[Path, ...]
     findings: Findings
+    filing: Filing
 
 
 @dataclass(frozen=True)
@@ -187,6 +190,21 @@ class Recording:
     format: str | None = field(default=None, compare=False)
     files: tuple[Path, ...] = field(default=(), compare=False)
     findings: Findings = field(default_factory=Findings, compare=False, repr=False)
+    filing: Filing = field(default_factory=Filing, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        """A label that the recording defines for itself has that meaning wherever it stands."""
+        own = {
+            (c.annotator, c.symbol): own_meaning(c.symbol, c.meaning) for c in self.custom_labels
+        }
+
+        def defined(pattern: Annotation) -> Annotation:
+            meaning = pattern.meaning or own.get((pattern.annotator, pattern.symbol), "")
+            return replace(pattern, meaning=meaning)
+
+        if own and any(defined(each) != each for each in self.annotation_table.patterns):
+            vars(self)["annotation_table"] = self.annotation_table.mapped(defined)
+            vars(self).pop("_annotations", None)
 
     @property
     def blocks(self) -> tuple[Segment, ...]:
@@ -236,7 +254,7 @@ class Recording:
         return texts(each for each in self.findings.messages() if each.severity == "warning")
 
     def channel(self, key: str | int) -> Track:
-        """The channel with this label, or at this index from 0."""
+        """The channel with this label, or at this index from 0. `select` counts from 1."""
         if isinstance(key, int):
             return self.channels[key]
         lead = ecg_lead(key)

@@ -170,7 +170,8 @@ def build_tracks(
         ranks[name].append(rank)
 
     def next_rank(track: Track) -> int:
-        free = ranks[track.name]
+        # An earlier release may have listed a label that it did not know for a lead's.
+        free = ranks[track.label] or ranks[track.name]
         if not free:
             return len(order)
         return free.popleft() if len(free) > 1 else free[0]

@@ -1,6 +1,7 @@
 """Units of measure: one spelling for each, and the factors between prefixes."""
 
 import re
+import unicodedata
 from fractions import Fraction
 from functools import lru_cache
 
@@ -9,19 +10,22 @@ BASE_UNITS = (
     *("V", "mmHg", "Pa", "cmH2O", "mmHg/s", "dyne", "N", "%", "degC", "/min", "/s", "Ohm", "A"),
     *("rpm", "W", "dB", "kg", "J", "dyne*s/m^2/cm^5", "L", "L/s", "L/min", "cd"),
 )
+_OTHER_UNITS = ("degF", "K", "s", "ms", "Hz", "deg", "rad", "g", "m", "mm", "Boolean")
 _TAKES_PREFIX = ("V", "Pa", "N", "Ohm", "A", "W", "J", "L", "L/s", "L/min")
 _PREFIX_POWERS = {"p": -12, "n": -9, "u": -6, "m": -3, "d": -1, "h": 2, "k": 3, "K": 3}
 
+_VOLT_PREFIXES = {"nano": "n", "micro": "u", "mikro": "u", "mc": "u", "milli": "m", "": ""}
 _SPELLINGS = {
-    "uv": "uV",
-    "mv": "mV",
-    "v": "V",
-    "microvolt": "uV",
-    "microvolts": "uV",
-    "millivolt": "mV",
-    "millivolts": "mV",
-    "volt": "V",
-    "volts": "V",
+    **{
+        f"{prefix}{gap}{volt}": f"{letter}V"
+        for prefix, letter in (_VOLT_PREFIXES | {"u": "u", "m": "m"}).items()
+        for gap in (("", " ", "-") if prefix else ("",))
+        for volt in ("v", "volt", "volts")
+    },
+    **dict.fromkeys(("sec", "secs", "second", "seconds"), "s"),
+    **dict.fromkeys(("msec", "msec.", "msecs", "millisec", "millisecond", "milliseconds"), "ms"),
+    **dict.fromkeys(("°", "deg.", "degree", "degrees"), "deg"),
+    **dict.fromkeys(("bpm", "1/min", "beats/min", "/min."), "/min"),
     "mmhg": "mmHg",
     "mm[hg]": "mmHg",
     "mm hg": "mmHg",
@@ -29,17 +33,13 @@ _SPELLINGS = {
     "cmh2o": "cmH2O",
     "cm[h2o]": "cmH2O",
     "°c": "degC",
-    "℃": "degC",
     "degc": "degC",
     "deg c": "degC",
     "cel": "degC",
     "°f": "degF",
-    "°": "deg",
     "ohm": "Ohm",
     "ohms": "Ohm",
     "ω": "Ohm",
-    "bpm": "/min",
-    "1/min": "/min",
     "1/s": "/s",
     "l": "L",
     "ml": "mL",
@@ -51,15 +51,23 @@ _SPELLINGS = {
 }
 
 
-def _respelled(unit: str) -> str:
-    plain = re.sub(" */ *", "/", unit.replace("µ", "u").replace("μ", "u"))
+def respelled(unit: str) -> str:
+    """The one spelling of the table, or else `unit` with its µ as u."""
+    plain = unit if unit.isascii() else "".join(map(_narrow, unit))
+    plain = re.sub(" */ *", "/", plain.replace("µ", "u").replace("μ", "u"))
     return _SPELLINGS.get(plain.lower(), plain)
+
+
+def _narrow(character: str) -> str:
+    """Japanese text has full-width letters, and signs such as ㎷. A raised digit stays raised."""
+    is_wide = unicodedata.east_asian_width(character) in "FW" or character == "℃"
+    return unicodedata.normalize("NFKC", character) if is_wide else character
 
 
 @lru_cache(maxsize=256)
 def split_unit(unit: str) -> tuple[str, Fraction]:
     """The base unit and the factor to it: `µV` gives (`V`, 1/1000000)."""
-    plain = _respelled(unit)
+    plain = respelled(unit)
     if plain[1:] in _TAKES_PREFIX and plain[0] in _PREFIX_POWERS:
         return plain[1:], Fraction(10) ** _PREFIX_POWERS[plain[0]]
     return plain, Fraction(1)
@@ -67,6 +75,10 @@ def split_unit(unit: str) -> tuple[str, Fraction]:
 
 def base_unit(unit: str) -> str:
     return split_unit(unit)[0]
+
+
+def is_known_unit(unit: str) -> bool:
+    return base_unit(unit) in (*BASE_UNITS, *_OTHER_UNITS)
 
 
 @lru_cache(maxsize=256)
@@ -82,7 +94,7 @@ def usual_spelling(unit: str) -> str:
     """`unit` in ASCII with no brackets or spaces, where there is such a spelling."""
     # Readers scale volts by their spelling, and pass other units on as they are.
     plain = unit.isascii() and unit.isalnum() and base_unit(unit) != "V"
-    return unit if plain else _respelled(unit)
+    return unit if plain else respelled(unit)
 
 
 def usual_prefixes(unit: str) -> list[str]:

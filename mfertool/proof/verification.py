@@ -143,8 +143,11 @@ def _reads_as_stored(expected: Recording, found: Recording, job: WriteJob) -> bo
 
 
 def _ask(judge: Judge, expected: Recording, path: Path, target: Target, job: WriteJob) -> list[str]:
+    start = expected.start
+    if isinstance(start, dt.datetime) and not job.states_date:
+        start = start.time()
     for sheet in job.sheets:
-        _check_sheet(judge, sheet, expected.start if sheet.name == path.name else None, target, job)
+        _check_sheet(judge, sheet, start if sheet.name == path.name else None, target, job)
     judge.check_whole(expected, path, job)
     table = expected.annotation_table.timed()
     marks = judge.marks(path, job) if len(table) <= MOST_ANNOTATIONS else None

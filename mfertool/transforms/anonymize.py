@@ -8,9 +8,11 @@ from functools import partial
 from mfertool.model import leads
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import DERIVED_PREFIX, Channel
-from mfertool.model.events import SYMBOL_MEANINGS
+from mfertool.model.events import SYMBOL_MEANINGS, own_meaning
+from mfertool.model.filing import Filing
+from mfertool.model.filters import read_filters
 from mfertool.model.recording import CustomLabel, Patient, Recording, Segment
-from mfertool.model.units import BASE_UNITS, base_unit
+from mfertool.model.units import is_known_unit
 
 MAX_AGE = 90
 
@@ -33,10 +35,6 @@ _WORDS = frozenset(_SIGNAL_WORDS.split()) | {
     for word in re.split("[ -]", name)
 }
 _ELECTRODE = re.compile(r"(fp|af|fc|ft|cp|tp|po|[a-hm-pt])(z|\d{1,3})|[lr]|\d{1,2}")
-_UNITS = frozenset(
-    (*BASE_UNITS, "", "degF", "K", "s", "ms", "Hz", "deg", "rad", "g", "m", "mm", "Boolean")
-)
-_FILTER = re.compile(r"(HPF|LPF|BEF|BPF) *= *\d{1,4}(\.\d{1,4})?")
 _NUMBER = re.compile(r"[+-]?\d{1,5}(\.\d{1,6})?")
 _DERIVATION = re.compile(DERIVED_PREFIX + "I{1,3} and I{1,3}")
 _RHYTHMS = "AB AFIB AFL B BII IVR N NOD P PREX SBR SVTA T VF VFL VT ASYS"
@@ -82,6 +80,7 @@ def anonymize(recording: Recording) -> Recording:
         format=recording.format,
         files=recording.files,
         findings=recording.findings,
+        filing=Filing(recording.filing.modality, recording.filing.derived),
     )
 
 
@@ -113,19 +112,18 @@ def _label(channel: Channel, number: int) -> str:
 
 
 def _channel(channel: Channel, label: str) -> Channel:
-    filters = (match.group() for text in channel.filters if (match := _FILTER.match(text)))
     return Channel(
         label,
         channel.samples,
         channel.rate,
         channel.step,
         channel.baseline,
-        channel.unit if base_unit(channel.unit) in _UNITS else "",
+        channel.unit if is_known_unit(channel.unit) else "",
         channel.missing,
         channel.lead,
         status=channel.status,
         calibrated=channel.calibrated,
-        filters=tuple(filters),
+        filters=read_filters(channel.filters).texts(),
         transducer=channel.transducer if _DERIVATION.fullmatch(channel.transducer) else "",
         skew_ns=channel.skew_ns,
         per_metre=channel.per_metre,
@@ -140,7 +138,7 @@ def _annotation(
     text, symbol = annotation.text, annotation.symbol
     value, _, unit = text.partition("^")
     if annotation.kind == "measurement" and annotation.code and _NUMBER.fullmatch(value):
-        text = text if base_unit(unit) in _UNITS else value
+        text = text if is_known_unit(unit) else f"{value}^" if "^" in text else value
     elif annotation.kind == "drift":
         text = text if re.fullmatch(r"-?\d{1,7}(\.\d+)?", text) else ""
     elif text not in _STANDARD_TEXTS:
@@ -151,4 +149,7 @@ def _annotation(
     if annotation.kind == "note" or not (text or symbol or annotation.code not in (0, 0xFFFF)):
         return None
     channel, annotator = names.get(annotation.channel or ""), annotators[annotation.annotator]
-    return replace(annotation, text=text, symbol=symbol, channel=channel, annotator=annotator)
+    meaning = own_meaning(symbol, "") if annotation.meaning else ""
+    return replace(
+        annotation, text=text, symbol=symbol, channel=channel, annotator=annotator, meaning=meaning
+    )

@@ -33,6 +33,11 @@ class LeadCheck:
     time: float | None = None
     samples: int = 0
 
+    def passes(self, steps: float, microvolts: float = 0) -> bool:
+        """Whether it is within either tolerance."""
+        largest = self.largest * float(unit_factor(self.unit, "uV") or 1)
+        return self.steps <= steps or round(largest, 6) <= microvolts
+
 
 def check_leads(recording: Recording, leads: Mapping[str, str] | None = None) -> list[LeadCheck]:
     """Hold each recorded limb lead against the one derived from two others."""

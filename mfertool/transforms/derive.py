@@ -167,6 +167,7 @@ def derive_channel(lead: str, a: Channel, b: Channel, *, rounded: bool) -> Chann
         filters=tuple(dict.fromkeys(a.filters + b.filters)),
         calibrated=a.calibrated and b.calibrated,
         limits=None,
+        adc=None,  # no converter measured it, and its values may span more
     )
     reach = 2 ** min(8 * max(a.samples.dtype.itemsize, b.samples.dtype.itemsize), 34)
     overflows = (abs(integers[0]) + abs(integers[1])) * reach + abs(integers[2]) >= 2**62

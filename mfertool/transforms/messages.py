@@ -61,3 +61,18 @@ SELECTION_SHORT = Kind(
     "The recording ends before the selection does",
     "Check --start and --duration.",
 )
+SELECTION_CLOCK = Kind(
+    "selection-clock-time",
+    "note",
+    "the selection begins {start} from the start, which is {clock} on the clock",
+    "Names the clock time at which the selection begins",
+    "--start counts from the start of the recording. To begin at a time of day, subtract that.",
+    identifying=("clock",),
+)
+FILTERS_LEFT_OUT = Kind(
+    "filter-text-left-out",
+    "note",
+    "the filters of {labels} have text that states no frequency, which is left out",
+    "An anonymous copy keeps a filter's frequency, and no other text about it",
+    "inspect --json shows that text in the source.",
+)

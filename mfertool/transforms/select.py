@@ -10,7 +10,7 @@ import numpy as np
 
 from mfertool.base.errors import UsageError
 from mfertool.base.messages import Message
-from mfertool.base.numbers import ZERO, exact, parse_decimal, short_text
+from mfertool.base.numbers import ZERO, clock_text, exact, parse_decimal, short_text
 from mfertool.codec.timeline import frame_interval, segment_spans, tidy
 from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import AnnotationTable
@@ -49,7 +49,7 @@ def _find(recording: Recording, key: str | int) -> Track:
 
 
 def _with_tracks(recording: Recording, tracks: Sequence[Track]) -> Recording:
-    names = {track.name for track in tracks}
+    names = {name for track in tracks for name in (track.name, track.label)}
 
     def kept(annotation: Annotation) -> Annotation | None:
         if annotation.channel is not None and annotation.channel not in names:
@@ -195,6 +195,8 @@ def select_with_notes(
             )
         if first != asked:
             notes.append(messages.SELECTION_MOVED(start=short_text(first)))
+        if asked and (clock := recording.start) is not None:
+            notes.append(messages.SELECTION_CLOCK(start=clock_text(float(first)), clock=str(clock)))
         if stop is not None and stop > length > 0:
             notes.append(messages.SELECTION_SHORT(end=short_text(length)))
         parts = tuple(

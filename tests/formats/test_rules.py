@@ -86,6 +86,7 @@ MFER = {
 START = b"+0\x14\x14\0"
 EDF = {
     "edf-truncated": edf([edf_signal()], [[1, 2]])[:-1],
+    "edf-withheld-date": edf_plus(b"+0\x14\x14\0", recording="Startdate X X X X"),
     "edf-trailing-data": edf([edf_signal()], [[1, 2]]) + b"x",
     "edf-bad-field": edf([edf_signal()], [[1, 2]], count="many"),
     "edf-header-size": edf([edf_signal()], [[1, 2]], size=256),
@@ -159,7 +160,10 @@ DICOM = {
     "dicom-text-encoding": dicom(group(), PatientID="Müller"),
     "dicom-clock-drift": dicom(group(), group(MultiplexGroupTimeOffset="2")),
     "dicom-inferred-start": dicom(group(), StudyDate="20240517", StudyTime="0930"),
-    "dicom-left-out": dicom(group(), AccessionNumber="7"),
+    "dicom-left-out": dicom(group(), InstitutionName="7"),
+    "dicom-bits-stored": dicom(group([[4000]], leads=[lead(WaveformBitsStored=12)])),
+    "dicom-no-file-header": dicom(group())[132:],
+    "dicom-further-object": dicom(group()) * 2,
     "dicom-class-limits": dicom(group(SamplingFrequency="2000")),
 }
 OTHERS = {"not-a-recording": b"Dear reader,\nthis is a letter.\n"} | CSV | DICOM
@@ -258,5 +262,5 @@ def test_changing_gains_never_multiply_the_output_past_the_limit(name, tmp_path)
         joined("0C 04 00 FA", (1000 + n).to_bytes(2), "07 04", (n << 16).to_bytes(4), wav(1, 999))
         for n in range(100)
     )
-    with pytest.raises(mfertool.RefusedError, match="limit on filled gaps"):
+    with pytest.raises(mfertool.RefusedError, match="the gain of ch1 changes"):
         mfertool.convert(save(tmp_path, "gains.mwf", mfer(*frames)), tmp_path / name, gaps="fill")

@@ -17,7 +17,13 @@ def _recognize(file: SourceFile, head: bytes) -> str | None:
 def _load() -> Codec:
     from mfertool.formats.dicom import dump, reader, rules
 
-    return Codec(reader.read, dump.dump, rules_in(rules), regions=reader.regions)
+    return Codec(
+        reader.read,
+        dump.dump,
+        rules_in(rules),
+        check_samples=reader.check_samples,
+        regions=reader.regions,
+    )
 
 
 def _load_writer() -> Writer:

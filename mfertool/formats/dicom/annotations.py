@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
@@ -16,7 +16,7 @@ from mfertool.base.text import cut_utf8
 from mfertool.codec import carry
 from mfertool.formats.dicom.attributes import Attributes, ByKeyword, data_set, decimal_string
 from mfertool.formats.dicom.codes import (
-    Code,
+    concept_key,
     concept_of,
     event_of,
     measurement_code,
@@ -28,12 +28,13 @@ from mfertool.formats.dicom.identity import moment_of
 from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
+from mfertool.model.filing import Code
 from mfertool.model.recording import elapsed
 
 # A list of times must stay under 64 KiB.
 _MOST_POSITIONS, _MOST_OFFSETS = 16_000, 3_600
 _LATEST = Fraction(10**14)
-_MEASURED = re.compile(r"(-?\d{1,7}(?:\.\d{1,7})?)\^([^^]*)", re.ASCII)
+_MEASURED = re.compile(r"(-?\d{1,7}(?:\.\d{1,7})?)\^([^^]*)(\^[^^]*)?", re.ASCII)
 
 
 def _meaning(name: Code, concept: Code, value: str, unit: Code, text: str) -> Annotation | None:
@@ -70,14 +71,19 @@ def _times(item: Attributes, group: Group, start: object) -> Ratios:
 
 
 def read_item(
-    item: Attributes, groups: Sequence[Group | None], start: object
+    item: Attributes, groups: Sequence[Group | None], start: object, codes: dict[str, Code]
 ) -> tuple[Group, AnnotationTable] | None:
-    """The item's annotations, and the group that they are of. Raises ValueError."""
+    """The item's annotations, and the group that they are of. Its code goes into `codes`.
+
+    Raises ValueError.
+    """
     concepts = (item.code("ConceptNameCodeSequence"), item.code("ConceptCodeSequence"))
     value, text = item.text("NumericValue").strip(), item.text("UnformattedTextValue")
     native = _meaning(*concepts, value, item.code("MeasurementUnitsCodeSequence"), text)
     if native is None:
         return None
+    if not concepts[1].value and (value or not text):
+        codes.setdefault(concept_key(native), concepts[0])
     numbers = item.integers("ReferencedWaveformChannels", 2).tolist()
     named = {(g, c) for g, c in zip(numbers[::2], numbers[1::2], strict=False)}
     number = numbers[0] if numbers and 0 < numbers[0] <= len(groups) else 1
@@ -115,10 +121,13 @@ def read_item(
     return group, AnnotationTable.of(carry.restore_annotation(each, raw) for each in found)
 
 
-def _content(pattern: Annotation) -> tuple[ByKeyword, Annotation]:
+def _content(pattern: Annotation, codes: Mapping[str, Code]) -> tuple[ByKeyword, Annotation]:
     """The attributes that say what `pattern` is, and what a reader makes of them."""
-    nothing, concept = Code("", "", ""), concept_of(pattern)
+    nothing, own = Code("", "", ""), codes.get(concept_key(pattern))
+    concept = own or concept_of(pattern)
     measured = _MEASURED.fullmatch(pattern.text)
+    if measured and measured[3] and not (own and measured[3] == f"^{own.meaning}"):
+        measured = None  # its further words need a text
     values: ByKeyword
     if pattern.kind == "measurement" and concept and measured and (unit := unit_code(measured[2])):
         values = {
@@ -127,7 +136,7 @@ def _content(pattern: Annotation) -> tuple[ByKeyword, Annotation]:
             "MeasurementUnitsCodeSequence": unit,
         }
         native = _meaning(concept, nothing, measured[1], unit, "")
-    elif pattern.kind != "measurement" and concept and not pattern.text:
+    elif pattern.kind != "measurement" and concept and pattern.text in ("", own and own.meaning):
         values = {"ConceptNameCodeSequence": concept}
         native = _meaning(concept, nothing, "", nothing, "")
     else:
@@ -149,8 +158,10 @@ def _carried(wanted: Annotation, native: Annotation) -> str:
 class ItemWriter:
     """For one part, whose `groups` are numbered from `first`. Like annotations share an item."""
 
-    def __init__(self, groups: Sequence[Sequence[Channel]], first: int) -> None:
-        self._first, self._groups = first, groups
+    def __init__(
+        self, groups: Sequence[Sequence[Channel]], first: int, codes: Mapping[str, Code]
+    ) -> None:
+        self._first, self._groups, self._codes = first, groups, codes
         self._places = {
             channel.name: (first + g, c + 1)
             for g, channels in reversed(list(enumerate(groups)))
@@ -165,7 +176,7 @@ class ItemWriter:
             yield from self._items_of(pattern, table.times[order[low:high]])
 
     def _items_of(self, pattern: Annotation, times: Ratios) -> Iterator[Any]:
-        values, native = _content(pattern)
+        values, native = _content(pattern, self._codes)
         place = self._places.get(pattern.channel or "", (self._first, 0))
         together = pattern.group if pattern.group is not None and pattern.group < 2**16 else None
         native = replace(native, channel=pattern.channel if place[1] else None, group=together)

@@ -17,8 +17,8 @@ from mfertool.base.numbers import magnitude, parse_decimal, rounded_text
 from mfertool.base.text import cut_utf8, decode_undeclared, try_decode
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.dicom import rules
-from mfertool.formats.dicom.codes import Code
 from mfertool.formats.dicom.elements import ITEM, Element, Framing, tag_text
+from mfertool.model.filing import Code
 from mfertool.model.samples import Array
 
 # What DICOM has no field for is carried in a private element, which other programs pass over.
@@ -99,7 +99,7 @@ class Attributes:
     def code(self, keyword: str) -> Code:
         if (item := next(self.items(keyword), None)) is None:
             return Code("", "", "")
-        names = ("CodeValue", "CodingSchemeDesignator", "CodeMeaning")
+        names = ("CodeValue", "CodingSchemeDesignator", "CodeMeaning", "CodingSchemeVersion")
         return Code(*(item.text(name).strip() for name in names))
 
     def carried(self) -> str:
@@ -182,8 +182,9 @@ def data_set(values: Mapping[str, Any], carried: str = "") -> Any:
                     "CodeValue": value.value,
                     "CodingSchemeDesignator": value.scheme,
                     "CodeMeaning": value.meaning,
+                    "CodingSchemeVersion": value.version
+                    or ("1.3" if value.scheme == "SCPECG" else None),
                 }
-                | ({"CodingSchemeVersion": "1.3"} if value.scheme == "SCPECG" else {})
             ]
         if isinstance(value, list) and value and isinstance(value[0], dict):
             value = list(map(data_set, value))

@@ -1,6 +1,5 @@
 """One item of a group's channel definitions as a channel of the model, and back."""
 
-import re
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
@@ -8,7 +7,6 @@ from typing import NamedTuple
 from mfertool.base.numbers import ONE, ZERO, decimal_text
 from mfertool.formats.dicom.attributes import ByKeyword, decimal_string, field_text
 from mfertool.formats.dicom.codes import (
-    Code,
     is_unspecified,
     lead_of,
     lead_source,
@@ -16,6 +14,8 @@ from mfertool.formats.dicom.codes import (
     unit_of,
 )
 from mfertool.model.channel import Channel
+from mfertool.model.filing import Code
+from mfertool.model.filters import read_filters
 from mfertool.model.leads import ECG_LEADS, ecg_lead, lead_code
 from mfertool.model.samples import Samples
 
@@ -24,7 +24,6 @@ _FILTERS = {
     "LPF": "FilterHighFrequency",
     "BEF": "NotchFilterFrequency",
 }
-_FILTER = re.compile(r"(HPF|LPF|BEF) *= *(\d{1,6}(?:\.\d{1,8})?) *(?:\^.*)?", re.DOTALL)
 _SCALE = ("ChannelSensitivity", "ChannelSensitivityCorrectionFactor", "ChannelBaseline")
 _DELAYS = ("ChannelTimeSkew", "ChannelSampleSkew", "ChannelOffset")
 NUMBERS = (*_SCALE, *_DELAYS, *_FILTERS.values())
@@ -85,13 +84,17 @@ def native_channel(
     return channel, ZERO if skewed else delay
 
 
-def define(channel: Channel) -> Definition:
-    """For a channel in volts, with each number as a decimal string will hold it."""
-    source, scaled = lead_source(channel.lead), channel.in_unit("uV")
+def define(channel: Channel, own: Code | None) -> Definition:
+    """For a channel in volts, with each number as a decimal string will hold it.
+
+    `own` is the code that its source gave it.
+    """
+    source, scaled = own or lead_source(channel.lead), channel.in_unit("uV")
     numbers = dict(zip(_SCALE, (scaled.step, ONE, -scaled.baseline * scaled.step), strict=True))
     numbers[_DELAYS[not channel.skew_ns]] = Fraction(channel.skew_ns, 10**9)
-    for match in filter(None, map(_FILTER.fullmatch, channel.filters)):
-        numbers.setdefault(_FILTERS[match[1]], Fraction(match[2]))
+    for kind, hertz in read_filters(channel.filters).corners:
+        if kind in _FILTERS:
+            numbers.setdefault(_FILTERS[kind], hertz)
     label = field_text(
         channel.description or channel.name if lead_of(source) else channel.label, 16
     )

@@ -1,6 +1,7 @@
 """The three ECG storage classes, and which of them holds a recording."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from mfertool.base.numbers import short_text
 from mfertool.base.text import listed
 from mfertool.codec.fitting import Room, exact_scaling
 from mfertool.codec.survey import Survey
+from mfertool.codec.timeline import has_common_grid
 from mfertool.formats.dicom.elements import WAVEFORM_CLASSES
 from mfertool.formats.interface import Output
 from mfertool.model import leads
@@ -73,41 +75,69 @@ def shape_of(tracks: Sequence[Track]) -> Shape:
     return Shape(len(tracks), max(track.length for track in tracks), tracks[0].rate)
 
 
-def class_for(shapes: Sequence[Shape]) -> EcgClass:
-    if found := next((each for each in CLASSES if each.allows(shapes)), None):
+def class_for(parts: Sequence[Recording]) -> EcgClass:
+    """The first class that holds the parts. A refusal names channels that one does hold."""
+    leads_in = {track for part in parts for track in _ecg_tracks(part)}
+    others = [track.label for part in parts for track in part.channels if track not in leads_in]
+    shapes, ways = _shapes(*parts), []
+    if not others and (found := next((each for each in CLASSES if each.allows(shapes)), None)):
         return found
-    problem, way = "the channels and rates need more groups than any ECG class has", "--channels"
-    if odd := [shape.rate for shape in shapes if not 50 <= shape.rate <= 1000]:
+    problem = "the channels and rates need more groups than any ECG class has"
+    if others:
+        problem = f"DICOM's ECG classes hold only ECG leads in volts, and not {listed(others)}"
+    elif odd := [shape.rate for shape in shapes if not 50 <= shape.rate <= 1000]:
         problem = (
             f"DICOM's ECG classes take 50 to 1000 Hz, not {short_text(odd[0])} Hz, and nothing is "
             f"resampled"
         )
     elif any(2 * shape.channels * shape.samples > _MOST_BYTES for shape in shapes):
-        problem, way = "the samples are past the 4 GiB of a DICOM group", "--start and --duration"
+        problem, ways = (
+            "the samples are past the 4 GiB of a DICOM group",
+            ["--start and --duration"],
+        )
     elif any(shape.rate < 200 for shape in shapes):
         problem = "under 200 Hz, DICOM takes at most 12 channels, all of one rate"
-    raise RefusedError(f"{problem}. Use {way}, or --to wfdb.", "does not fit the format")
+    if fitting := _fitting_channels(parts[0]):
+        ways.append(f"--channels {shlex.quote(fitting)}")
+    ways.append("--to wfdb" if has_common_grid(parts[0]) else "--to mfer")
+    raise RefusedError(f"{problem}. Use {', or '.join(ways)}.", "does not fit the format")
 
 
-def check_is_ecg(recording: Recording) -> None:
+def _ecg_tracks(recording: Recording) -> list[Track]:
+    """A channel with no lead's code passes for one, unless its label or its source says not."""
+    named_otherwise = leads.other_signals(track.label for track in recording.channels)
+
     def is_ecg(channel: Channel) -> bool:
         kind = channel.waveform_class or recording.waveform_class
-        other = (
-            channel.lead in leads.PRESSURE_LEADS
-            or kind in leads.NON_ECG_CLASSES
-            or channel.label.startswith("EEG")
-        )
+        if channel.lead in leads.ECG_LEADS:  # DICOM's codes mean one thing in every class
+            other = kind in leads.NON_ECG_CLASSES and not recording.filing.modality
+        else:
+            other = (
+                channel.lead in leads.NON_ECG_LEADS
+                or (channel.lead or 0) >> 14 == 1  # a pair of electrodes
+                or kind in leads.NON_ECG_CLASSES
+                or recording.filing.modality not in ("", "ECG")
+                or channel.label in named_otherwise
+            )
         return base_unit(channel.unit) == "V" and not (other or channel.status or channel.per_metre)
 
-    others = [track.label for track in recording.channels if not is_ecg(track.first)]
-    if others:
-        rest = ",".join(track.label for track in recording.channels if is_ecg(track.first))
-        way = f"--channels '{rest}', or " if rest else ""
-        raise RefusedError(
-            f"DICOM's ECG classes hold only ECG leads in volts, and not {listed(others)}. Use "
-            f"{way}--to wfdb.",
-            "does not fit the format",
-        )
+    return [track for track in recording.channels if is_ecg(track.first)]
+
+
+def _fitting_channels(recording: Recording) -> str:
+    """As many as one class holds, the fastest first, as a value for --channels."""
+    chosen: list[Track] = []
+    for track in sorted(_ecg_tracks(recording), key=lambda track: -track.rate):
+        shapes = [shape_of(group) for group in grouped([*chosen, track])]
+        chosen += [track] if any(each.allows(shapes) for each in CLASSES) else []
+    labels = [track.label for track in recording.channels]
+    return ",".join(
+        label
+        if labels.count(label) == 1 and label.strip() == label and "," not in label
+        else str(n)
+        for n, (label, track) in enumerate(zip(labels, recording.channels, strict=True), 1)
+        if track in chosen
+    )
 
 
 def _shapes(*parts: Recording) -> list[Shape]:
@@ -122,8 +152,7 @@ def fits_in_one(recording: Recording) -> bool:
 
 def holds(recording: Recording, pairs: Sequence[tuple[Channel, Survey]], output: Output) -> bool:
     try:
-        check_is_ecg(recording)
-        class_for(_shapes(recording))
+        class_for([recording])
     except RefusedError:
         return False
     room = ROOM if any(found.missing for _, found in pairs) else ROOM._replace(low=PADDING)

@@ -1,20 +1,13 @@
 """DICOM's codes for leads, units, beats and measurements, against those of the model."""
 
 import re
-from typing import NamedTuple
 
 from mfertool.base.numbers import parse_integer
 from mfertool.model import events
 from mfertool.model.annotation import Annotation
+from mfertool.model.filing import Code
 from mfertool.model.leads import ECG_LEADS
-from mfertool.model.units import usual_spelling
-
-
-class Code(NamedTuple):
-    value: str
-    scheme: str
-    meaning: str
-
+from mfertool.model.units import respelled, usual_spelling
 
 # MDC numbers most leads as MFER does. These it numbers otherwise, or not at all.
 _OTHER_NUMBERS = {31: 0, 32: 0, 33: 124, 34: 0, 111: 148, 112: 149, 113: 150, 114: 151}
@@ -50,6 +43,34 @@ _POINTS = {
     0xC600: ("SCPECG 5.10.3-4", "MDC 10:2048"),
     0xCA00: ("SCPECG 5.10.3-5",),
 }
+# The standards' names for the codes that are written, where MFER's and WFDB's differ.
+_NAMES = {
+    "2:16168": "RR interval global",
+    "2:16128": "P Axis",
+    "2:16140": "PP interval global",
+    "2:16184": "P duration global",
+    "2:15872": "PR interval global",
+    "2:16156": "QRS duration global",
+    "2:16160": "QT interval global",
+    "2:15876": "QTc interval global",
+    "5.10.3-1": "P onset",
+    "5.10.3-3": "QRS onset",
+    "5.10.3-4": "QRS offset",
+    "5.10.3-5": "T offset",
+    "10:8208": "Normal beat (sinus beat, normal conduction)",
+    "10:8256": "Supraventricular premature contraction",
+    "10:8272": "Atrial premature contraction (beat)",
+    "10:8288": "Junctional (nodal) premature contraction",
+    "10:8304": "Aberrated atrial premature beat (Ashman beat)",
+    "10:8320": "Non-conducted p-wave (blocked)",
+    "10:8336": "Ventricular premature contraction beat",
+    "10:8352": "Fusion of ventricular and normal beat",
+    "10:8416": "Junctional (nodal) escape beat",
+    "10:8720": "Pacemaker Fusion beat",
+    "10:8736": "Unclassifiable beat",
+    "10:2176": "Isolated QRS-like artifact",
+    "10:2368": "T-wave change",
+}
 _MEANINGS = {
     **{f"MDC 10:{number}": Annotation(symbol=symbol) for symbol, number in _BEATS.items()},
     **{name: Annotation(code=code) for code, names in _POINTS.items() for name in names},
@@ -81,7 +102,7 @@ def unit_of(code: Code) -> str:
 def unit_code(unit: str) -> Code | None:
     if not unit:
         return Code("1", "UCUM", "no units")
-    value = usual_spelling(unit)
+    value = respelled(unit)
     return Code(value, "UCUM", _VOLTS.get(value, value)) if value in _UCUM else None
 
 
@@ -94,13 +115,29 @@ def measurement_code(name: Code) -> int:
     return _MEASURED.get(f"{name.scheme} {name.value}", 0)
 
 
+def concept_key(annotation: Annotation) -> str:
+    """What an annotation's code stands for. One that has no code in the model goes by its words."""
+    if annotation.code or annotation.symbol:
+        return f"{annotation.kind} {annotation.code} {annotation.standard_symbol}"
+    if annotation.kind == "measurement":
+        return f"measurement of {annotation.text.split('^', 2)[2:]}"
+    return f"{annotation.kind} of {annotation.text}"
+
+
 def concept_of(annotation: Annotation) -> Code | None:
-    if annotation.symbol in _BEATS:
-        return Code(
-            f"10:{_BEATS[annotation.symbol]}", "MDC", events.SYMBOL_MEANINGS[annotation.symbol]
-        )
+    if (symbol := annotation.standard_symbol) in _BEATS:
+        value = f"10:{_BEATS[symbol]}"
+        return Code(value, "MDC", _NAMES.get(value, events.SYMBOL_MEANINGS[symbol]))
     table = {"measurement": _MEASUREMENTS, "event": _POINTS}.get(annotation.kind, {})
     if (names := table.get(annotation.code)) is None:
         return None
     scheme, value = names[0].split()
-    return Code(value, scheme, annotation.title)
+    return Code(value, scheme, _NAMES.get(value, annotation.title))
+
+
+def is_writable(code: Code) -> bool:
+    """Whether a source's code is valid, and so may be written again."""
+    fits = (len(text.encode()) <= size for text, size in zip(code, (16, 16, 64, 16), strict=True))
+    return (
+        all(code[:3]) and all(fits) and (text := "".join(code)).isprintable() and "\\" not in text
+    )

@@ -20,7 +20,8 @@ WAVEFORM_CLASSES = "1.2.840.10008.5.1.4.1.1.9."
 _SOP_CLASS, _TRANSFER_SYNTAX = 0x00020002, 0x00020010
 _BIG_ENDIAN, _DEFLATED = "1.2.840.10008.1.2.2", "1.2.840.10008.1.2.1.99"
 _LONG_FORMS = frozenset(re.findall(b"..", b"OBODOFOLOVOWSQSVUCUNURUTUV"))
-_PREFIX = 132
+_PREFIX, _MARK = 132, b"DICM"
+_MARK_TAGS = (0x49444D43, 0x4449434D)  # the mark, read as a tag in each byte order
 
 
 class Element(NamedTuple):
@@ -40,7 +41,9 @@ class Framing:
         self.file, self.at = file, ReadAhead(file).at
         self.order, self.damage = "<", list[FaultError]()
         self.meta: list[Element] = []
-        self._body = _PREFIX
+        self.has_preamble = self.at(_PREFIX - 4, 4) == _MARK
+        self.further: int | None = None  # where another file begins
+        self._body = _PREFIX if self.has_preamble else 4 * (self.at(0, 4) == _MARK)
         while self.at(self._body, 2) == b"\2\0" and len(self.meta) < 100:
             element, self._body = self._element(self._body, file.size, 0, explicit=True)
             self.meta.append(element)
@@ -57,9 +60,12 @@ class Framing:
         if self._syntax == _DEFLATED:
             message = "the data set is deflated; expected it plain. Convert it with DCMTK's dcmconv"
             raise FaultError(rules.ENCODING, self._body, message)
-        return self.within(
-            Element(0, ITEM, "SQ" if self.explicit else "", self._body, self.file.size)
-        )
+        whole = Element(0, ITEM, "SQ" if self.explicit else "", self._body, self.file.size)
+        for element in self.within(whole):
+            if element.tag in _MARK_TAGS:
+                self.further = element.offset + 4 - _PREFIX
+                return
+            yield element
 
     def within(self, outer: Element) -> Iterator[Element]:
         """The items of a sequence, or the elements of an item."""
@@ -120,9 +126,11 @@ def tag_text(tag: int) -> str:
 
 def recognize(file: SourceFile, head: bytes) -> str | None:
     """An object with a waveform, or one of a waveform class that is damaged before it."""
-    if head[_PREFIX - 4 : _PREFIX] != b"DICM":
-        return None
     of_class = WAVEFORM_CLASSES.encode() in head[:1024]
+    # A bare data set begins with its identifying group, or with the file's own.
+    is_bare = of_class and head.removeprefix(_MARK)[:2] in (b"\2\0", b"\x08\0")
+    if head[_PREFIX - 4 : _PREFIX] != _MARK and not is_bare:
+        return None
     try:
         framing = Framing(file)
         found = next((e for e in framing.top() if e.tag == WAVEFORM_SEQUENCE), None)

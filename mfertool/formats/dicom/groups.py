@@ -18,8 +18,9 @@ from mfertool.formats.dicom.attributes import Attributes
 from mfertool.formats.dicom.channels import NUMBERS, Definition, native_channel
 from mfertool.formats.dicom.elements import Element
 from mfertool.model.channel import Channel
+from mfertool.model.filing import Code
 from mfertool.model.leads import BEAT_CLASS
-from mfertool.model.samples import Array, DType, Mapped
+from mfertool.model.samples import Array, DType, Mapped, Samples
 
 _TYPES = {
     "SB": "i1",
@@ -53,6 +54,37 @@ class Group:
     data: range
     block: Block | None
     unread: list[str]
+    derived: bool
+    sources: list[Code]
+
+
+class _Bounded(Samples):
+    """Samples with fewer stated bits than they take. The first that has more is a finding."""
+
+    __slots__ = ("_bits", "_findings", "_missing", "_offset", "_source")
+
+    def __init__(
+        self, source: Samples, bits: int, missing: int | None, findings: Findings, offset: int
+    ) -> None:
+        super().__init__(source.dtype, source.length)
+        self._source, self._bits, self._missing, self._offset = source, bits, missing, offset
+        self._findings: Findings | None = findings
+
+    def read(self, start: int, stop: int) -> Array:
+        values, low = self._source.read(start, stop), -(1 << self._bits - 1)
+        low = low if self.dtype.kind == "i" else 0
+        high = low + (1 << self._bits) - 1
+        if self._findings and not low <= values.min() <= values.max() <= high:
+            outside = values[((values < low) | (values > high)) & (values != self._missing)]
+            if len(outside):
+                message = (
+                    f"a sample is {outside[0]}; expected {low} to {high}, as WaveformBitsStored is "
+                    f"{self._bits}. It is kept as stored, so a negative value whose sign was not "
+                    "extended reads as a large one"
+                )
+                self._findings.add(rules.BITS_STORED, self._offset, message)
+                self._findings = None
+        return values
 
 
 @cache
@@ -154,9 +186,12 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
         strands, missing = [Mapped(_expansion(law).take, np.int16, s) for s in strands], None
     if law == "UV":
         strands = [Mapped(partial(np.asarray, dtype=np.float64), np.float64, s) for s in strands]
-    channels, delays = [], []
+    channels, delays, sources = [], [], []
     for number, (own, strand) in enumerate(zip(items, strands, strict=True)):
-        definition = _definition(own)
+        definition, stated = _definition(own), own.integers("WaveformBitsStored", 2).tolist()
+        sources.append(definition.source)
+        if stated and 0 < stated[0] < 8 * dtype.itemsize <= 32 and not companded:
+            strand = _Bounded(strand, stated[0], missing, findings, own.offset)
         channel, delay = native_channel(definition, number, strand, rate, missing)
         if not channel.calibrated:
             findings.add(
@@ -166,7 +201,9 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
         delays.append(delay)
     label = item.text("MultiplexGroupLabel").strip()
     derived = item.text("WaveformOriginality") == "DERIVED"
-    beat = _BEAT_LABEL.search(label) or (derived and frames <= _LONGEST_BEAT * rate)
+    beat = _BEAT_LABEL.search(label) or (
+        derived and label != USUAL_LABELS[0] and frames <= _LONGEST_BEAT * rate
+    )
     return Group(
         item.offset,
         "" if label in USUAL_LABELS else label,
@@ -179,4 +216,6 @@ def read_group(item: Attributes, findings: Findings, *, salvage: bool) -> Group:
         range(data.start, data.start + frames * size),
         None if companded or dtype.itemsize == 8 else block,
         list(dict.fromkeys(name for each in (item, *items) for name in each.unasked())),
+        derived,
+        sources,
     )

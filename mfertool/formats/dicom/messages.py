@@ -18,3 +18,18 @@ MISSING_SAMPLES = Kind(
     "Missing samples are written as the padding value",
     "In other programs, treat the value of WaveformPaddingValue as missing.",
 )
+NEW_STUDY = Kind(
+    "dicom-new-study",
+    "note",
+    "the copy is in a new study, since {cause}",
+    "A copy of a DICOM source could not stay in its study",
+    "An archive files it apart from its source. Link the two there, if you need to.",
+)
+FILTER_TEXT = Kind(
+    "dicom-filter-text",
+    "note",
+    "DICOM has no attribute for the filter text {texts}, which other programs will not see",
+    "A part of a channel's filters states no frequency, so it is kept only as carried text",
+    "The frequencies that could be read are in their attributes.",
+    identifying=("texts",),
+)

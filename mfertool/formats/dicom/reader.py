@@ -13,21 +13,25 @@ from mfertool.base.text import listed
 from mfertool.codec import carry
 from mfertool.codec.reading import ReadOptions, Region, Strand
 from mfertool.codec.storage import SourceFile
+from mfertool.codec.survey import survey
 from mfertool.codec.timeline import Lane, tidy
 from mfertool.formats.dicom import rules
 from mfertool.formats.dicom.annotations import read_item
 from mfertool.formats.dicom.attributes import Attributes, open_object
 from mfertool.formats.dicom.classes import CLASSES, Shape
+from mfertool.formats.dicom.elements import Framing
+from mfertool.formats.dicom.filing import read_filing, waveform_class_of, with_groups
 from mfertool.formats.dicom.groups import Group, read_group
 from mfertool.formats.dicom.identity import read_identity, start_doubt
 from mfertool.model.annotation_table import AnnotationTable
+from mfertool.model.filing import Code
 from mfertool.model.leads import BEAT_CLASS
 from mfertool.model.recording import Recording, Segment
 
 # These say how the object is stored and filed, which a conversion says anew.
 _OF_THE_FILE = re.compile(
     r"UID$|^Modality$|^(Series|Instance|WaveformChannel)Number$|^InstanceCreation|^\(....,0000\)$|"
-    r"Padding$|^WaveformBitsStored$"
+    r"Padding$"
 )
 
 
@@ -45,6 +49,28 @@ def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | No
     return _read(path, options, findings)[0]
 
 
+def check_samples(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
+    """Read the object and every sample of it."""
+    recording, parts = _read(path, options, findings)
+    for group in (group for part in parts for group in part.groups):
+        survey(group.channels)
+    return recording
+
+
+def _check_file(framing: Framing, findings: Findings) -> None:
+    if not (framing.has_preamble and framing.meta):
+        kind = "explicit" if framing.explicit else "implicit"
+        message = f"the file has no preamble or file header; expected both. It is read as {kind} VR"
+        findings.add(rules.NO_FILE_HEADER, 0, message)
+    if framing.further is not None:
+        message = (
+            "a further DICOM file begins here, and is left out; to convert it, save the bytes from "
+            "here on as a file of their own"
+        )
+        findings.add(rules.FURTHER_OBJECT, framing.further, message)
+        findings.samples_lost = True
+
+
 def _read(
     path: Path, options: ReadOptions, findings: Findings
 ) -> tuple[Recording | None, list[_Part]]:
@@ -52,6 +78,7 @@ def _read(
         top = open_object(SourceFile(path), options.encoding, findings)
         for fault in top.framing.damage:
             fault.report(findings)
+        _check_file(top.framing, findings)
         known = len(top.framing.damage)
         groups = list(_groups(top, findings, salvage=options.salvage))
         parts = _sort_into_parts([group for group in groups if group and group.channels], findings)
@@ -134,13 +161,16 @@ def _recording(
     identity = read_identity(top.text, unreadable)
     if identity.start is not None and (doubt := start_doubt(top.text)):
         findings.add(rules.START, 0, doubt)
+    codes: dict[str, Code] = {}
     homes = {group: part for part in parts for group in part.groups}
     for item in top.items("WaveformAnnotationSequence"):
         try:
-            if found := read_item(item, groups, identity.start):
+            if found := read_item(item, groups, identity.start, codes):
                 homes.get(found[0], parts[0]).tables.append(found[1])
         except ValueError as error:
             findings.add(rules.BAD_VALUE, item.offset, f"an annotation is left out: {error}")
+    filing = read_filing(top, identity.patient.id, codes)
+    identity = identity.changed(filing=filing, waveform_class=waveform_class_of(filing))
     _check_object(top, [group for group in groups if group and group.channels], findings)
     if shift := _origin(parts):
         findings.add(
@@ -168,7 +198,8 @@ def _part(identity: Recording, part: _Part) -> Recording:
     recording = identity.changed(
         segments=tidy(part.segments),
         annotations=table,
-        waveform_class=part.kind,
+        waveform_class=part.kind or identity.waveform_class,
+        filing=with_groups(identity.filing, part.groups),
         title=part.groups[0].label,
     )
     return recording.changed(**carry.recording_changes(part.groups[0].carried))

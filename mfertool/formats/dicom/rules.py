@@ -23,6 +23,12 @@ LONG_DATA = _rule("long-data", "warning", _WARNS, "3, C.10.9.1.7",
 PADDING = _rule("padding", "note", _WARNS, "3, C.10.9.1.6",
     "A padding value of 0 is ignored, or what looks like padding is not declared and is kept")
 UNDECLARED_PADDING = PADDING.mild("What looks like padding is not declared so, and is kept")
+BITS_STORED = _rule("bits-stored", "error", _WARNS, "3, C.10.9.1.4.4",
+    "A sample needs more bits than its channel states; it is kept as stored")
+NO_FILE_HEADER = _rule("no-file-header", "warning", _WARNS, "10, 7.1",
+    "The file lacks its preamble or file header, so the encoding is inferred")
+FURTHER_OBJECT = _rule("further-object", "warning", _WARNS, "10, 7",
+    "Another DICOM file follows the data set, and is left out")
 UNCALIBRATED = _rule("uncalibrated", "note", _WARNS, "3, C.10.9.1.4.2",
     "A channel states no sensitivity, so its values are the stored ones")
 BAD_VALUE = _rule("bad-value", "error", _WARNS, "5, 6.2",

@@ -27,7 +27,7 @@ from mfertool.formats.dicom import messages
 from mfertool.formats.dicom.annotations import ItemWriter
 from mfertool.formats.dicom.attributes import ByKeyword, data_set, decimal_string, library, tag_of
 from mfertool.formats.dicom.channels import define, definition_values, native_channel
-from mfertool.formats.dicom.classes import PADDING, ROOM, check_is_ecg, class_for, grouped, shape_of
+from mfertool.formats.dicom.classes import PADDING, ROOM, class_for, grouped, shape_of
 from mfertool.formats.dicom.elements import (
     ITEM,
     ITEM_END,
@@ -36,11 +36,14 @@ from mfertool.formats.dicom.elements import (
     WAVEFORM_DATA,
     WAVEFORM_SEQUENCE,
 )
-from mfertool.formats.dicom.groups import USUAL_LABELS
+from mfertool.formats.dicom.filing import channel_key, own_codes, study_values
+from mfertool.formats.dicom.groups import DERIVED_CLASS, USUAL_LABELS
 from mfertool.formats.dicom.identity import identity_values, read_identity
 from mfertool.formats.interface import Output
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
+from mfertool.model.filing import Code
+from mfertool.model.filters import read_filters
 from mfertool.model.leads import BEAT_CLASS, ECG_LEADS
 from mfertool.model.recording import Recording
 from mfertool.model.track import Track
@@ -77,6 +80,12 @@ def write(recording: Recording, name: str, job: WriteJob, output: Output) -> Non
     _Writer(recording, job).write(name)
 
 
+def _is_derived(part: Recording) -> bool:
+    if part.waveform_class == BEAT_CLASS:
+        return part.filing.derived is not False
+    return part.waveform_class == DERIVED_CLASS
+
+
 class _Group(NamedTuple):
     values: ByKeyword
     carried: carry.Fields
@@ -87,17 +96,24 @@ class _Writer:
     def __init__(self, recording: Recording, job: WriteJob) -> None:
         self._job, self._parts = job, (recording, *recording.parts)
         self._hash, self._signals = hashlib.sha256(), list[WrittenSignal]()
-        for part in self._parts:
-            check_is_ecg(part)
+        self._class = class_for(self._parts)
         tracks = [grouped(part.channels) for part in self._parts]
         shapes = [shape_of(group) for own in tracks for group in own]
-        self._class = class_for(shapes)
         self._total = sum(s.channels * s.samples for s in shapes)
         self._done = 0
-        job.check_fill(self._total - sum(part.stored_count for part in recording.parts), recording)
-        job.note_opaque(recording, "DICOM")
+        job.check_fill(
+            self._total - sum(part.stored_count for part in recording.parts),
+            recording,
+            keeps_gaps=False,
+        )
+        job.note_opaque(recording, "DICOM", keeps_study=True)
+        texts = (text for part in self._parts for t in part.channels for text in t.first.filters)
+        if unread := read_filters(dict.fromkeys(texts)).unread:
+            job.note(messages.FILTER_TEXT(texts=listed(map(repr, unread))))
         self._identity = identity_values(recording, job)
         native = read_identity(lambda keyword: self._identity.get(keyword) or "", lambda _: None)
+        shared = {"StudyInstanceUID": job.study_uid} if job.study_uid else {}
+        self._study = shared | study_values(recording, job)
         job.keep_patient(recording.patient, native.patient, "DICOM")
         self._groups = [
             [self._group(part, own) for own in groups]
@@ -106,9 +122,10 @@ class _Writer:
         for number, (part, groups) in enumerate(zip(self._parts, self._groups, strict=True), 1):
             names = tuple(track.name for track in part.channels)
             in_order = names == tuple(c.name for group in groups for c in group.stored)
-            beat = BEAT_CLASS if part.waveform_class == BEAT_CLASS else None
+            kind = DERIVED_CLASS if _is_derived(part) else None
+            kind = BEAT_CLASS if part.waveform_class == BEAT_CLASS else kind
             wanted = part.changed(order=() if in_order else names)
-            if fields := carry.recording_fields(wanted, native.changed(waveform_class=beat)):
+            if fields := carry.recording_fields(wanted, native.changed(waveform_class=kind)):
                 groups[0].carried["recording"] = fields
             for group in groups if any(own[1:] for own in self._groups) else ():
                 group.carried["part"] = number
@@ -119,20 +136,20 @@ class _Writer:
         if changing := [own[0].track.label for own in signals if own[1:]]:
             raise RefusedError(
                 f"the calibration of {listed(changing)} changes, and no one step of 16 bits holds "
-                f"it all. Use --to wfdb, or --lossy to allow rounding.",
+                "it all. Use --to wfdb, or --lossy to allow rounding.",
                 "does not fit the format",
             )
         sources = [own[0].channel for own in signals]
         stored, rate = self._fit(sources), decimal_string(shape.rate)
-        beat = part.waveform_class == BEAT_CLASS
+        beat, codes = part.waveform_class == BEAT_CLASS, own_codes(part)
         values = {
-            "WaveformOriginality": "DERIVED" if beat else "ORIGINAL",
+            "WaveformOriginality": "DERIVED" if _is_derived(part) else "ORIGINAL",
             "MultiplexGroupLabel": USUAL_LABELS[beat],
             "NumberOfWaveformChannels": shape.channels,
             "NumberOfWaveformSamples": shape.samples,
             "SamplingFrequency": rate,
             "ChannelDefinitionSequence": [
-                self._channel(n, *pair, Fraction(rate))
+                self._channel(n, *pair, Fraction(rate), codes.get(channel_key(pair[0].name)))
                 for n, pair in enumerate(zip(sources, stored, strict=True))
             ],
             "WaveformBitsAllocated": 16,
@@ -159,8 +176,10 @@ class _Writer:
             fitted.append(apply_scaling(channel, room, scaling))
         return fitted
 
-    def _channel(self, number: int, source: Channel, stored: Channel, rate: Fraction) -> Any:
-        definition = define(stored)
+    def _channel(
+        self, number: int, source: Channel, stored: Channel, rate: Fraction, code: Code | None
+    ) -> Any:
+        definition = define(stored, code)
         native = native_channel(definition, number, stored.samples, rate, stored.missing)[0]
         if not native.calibrated:
             raise RefusedError(
@@ -212,7 +231,8 @@ class _Writer:
             "ReferringPhysicianName": "",
             "AcquisitionContextSequence": [],
         }
-        made = data_set({**required, **uids, **self._identity})
+        made = data_set({**required, **uids, **self._identity, **self._study})
+        self._job.study_uid = str(made.StudyInstanceUID)
         made.file_meta = pydicom.dataset.FileMetaDataset(
             data_set(
                 {
@@ -230,7 +250,7 @@ class _Writer:
         for part, groups in zip(self._parts, self._groups, strict=True):
             drift = snap_annotations(part.channels) if first == 1 else []
             self._job.note_drift(drift)
-            writer = ItemWriter([group.stored for group in groups], first)
+            writer = ItemWriter([group.stored for group in groups], first, own_codes(part))
             for data in map(
                 _encoded, writer.items(part.annotation_table + AnnotationTable.of(drift))
             ):

@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -54,6 +55,10 @@ def _native(onset: str, duration: str | None, origin: Fraction) -> Annotation:
     return Annotation(seconds_from(onset, origin), lasting)
 
 
+def _quoted(data: bytes) -> str:
+    return repr(decode_undeclared(data)[0][:80])
+
+
 class TalReader:
     """Decodes each kind of list once: those that follow differ only in their onset."""
 
@@ -63,10 +68,9 @@ class TalReader:
         labels: list[str],
         encoding: str | None,
         findings: Findings,
-        *,
-        wfdb_labels: bool,
+        annotator: str | None,
     ) -> None:
-        self._clock, self._labels, self._wfdb_labels = clock, labels, wfdb_labels
+        self._clock, self._labels, self._annotator = clock, labels, annotator
         self._encoding, self._findings = encoding, findings
         self._found, self._builder = Found(), TableBuilder()
         self._patterns: dict[bytes, int] = {}  # by what follows the onset
@@ -100,9 +104,16 @@ class TalReader:
             tals = parse_tals(data, offset)
             if tals[0].onset is None:
                 message = (
-                    "a malformed annotation list is left out; expected +onset, 14h, text, 14h, 00h"
+                    f"the annotation list {_quoted(data)} is left out; expected +onset, 14h, text, "
+                    "14h, 00h"
                 )
                 self._findings.add(rules.BAD_ANNOTATION, offset, message)
+            elif not data.endswith(b"\x14"):
+                message = (
+                    f"the annotation list {_quoted(data)} is read, though it lacks its last 14h"
+                )
+                self._findings.add(rules.UNCLOSED_LIST, offset, message)
+                tail = b""
             if tals[1:]:
                 message = "an annotation list begins inside another; expected 00h between them"
                 self._findings.add(rules.JOINED_LISTS, tals[1].offset, message)
@@ -125,8 +136,8 @@ class TalReader:
             return _NO_ANNOTATION
         if fields == {"end": True}:
             found.end = native.time
-        elif self._wfdb_labels and raw in SYMBOL_MEANINGS:
-            return self._builder.add(replace(native, symbol=raw))
+        elif self._annotator is not None and raw in SYMBOL_MEANINGS:
+            return self._builder.add(replace(native, symbol=raw, annotator=self._annotator))
         elif not found.metadata.take(raw):
             pattern = self._builder.add(carry.restore_annotation(native, raw))
             return None if carry.holds_time(raw) else pattern
@@ -136,8 +147,8 @@ class TalReader:
 class TalWriter:
     """Collects encoded lists with their times. `origin` is the start's fraction of a second."""
 
-    def __init__(self, origin: Fraction, length: Fraction, *, wfdb_labels: bool) -> None:
-        self._origin, self._length, self._wfdb_labels = origin, length, wfdb_labels
+    def __init__(self, origin: Fraction, length: Fraction, annotator: str | None) -> None:
+        self._origin, self._length, self._annotator = origin, length, annotator
         self._times, self._ends, self._data = array("d"), array("q", [0]), bytearray()
         self._onset_parts = lru_cache(_MOST_REMEMBERED)(self._onset_of_fraction)
 
@@ -184,10 +195,10 @@ class TalWriter:
                 tails[pattern] = tal_tail(duration, text)
 
     def _text(self, annotation: Annotation, native: Annotation) -> str:
-        is_label = self._wfdb_labels and annotation.symbol in SYMBOL_MEANINGS
-        if is_label and replace(native, symbol=annotation.symbol) == annotation:
-            return annotation.symbol
-        ambiguous = self._wfdb_labels and annotation.text in SYMBOL_MEANINGS
+        symbol = annotation.standard_symbol if self._annotator is not None else ""
+        if symbol and replace(native, symbol=symbol, annotator=self._annotator or "") == annotation:
+            return symbol
+        ambiguous = self._annotator is not None and annotation.text in SYMBOL_MEANINGS
         return carry.annotation_text(annotation, native, always=ambiguous or not annotation.text)
 
     def add_missing(
@@ -239,6 +250,15 @@ class TalWriter:
                     data += piece
         order = np.argsort(times, kind="stable")
         return Lists(times[order], starts[order], sizes[order], data)
+
+
+def usual_annotator(table: AnnotationTable) -> str | None:
+    """The one that most of the standard labels have, if there are any."""
+    counts = Counter[str]()
+    for pattern, count in zip(table.patterns, np.bincount(table.which).tolist(), strict=True):
+        if pattern.standard_symbol:
+            counts[pattern.annotator] += count
+    return max(counts, key=counts.__getitem__, default=None)
 
 
 class Lists(NamedTuple):

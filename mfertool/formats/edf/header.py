@@ -183,7 +183,7 @@ def parse_header(file: SourceFile, options: ReadOptions, findings: Findings) -> 
     if number_in(fields["header_bytes"].text) != header.size:
         message = f"header_bytes is {fields['header_bytes'].text!r}; expected {header.size}"
         findings.add(rules.HEADER_SIZE, fields["header_bytes"].offset, message)
-    header.records = _whole_records(header, file.size, findings, salvage=options.salvage)
+    header.records = _whole_records(header, file, findings, salvage=options.salvage)
     if header.record_size > MAX_RECORD_BYTES:
         message = (
             f"a record has {header.record_size:,} bytes; expected at most {MAX_RECORD_BYTES:,}"
@@ -192,7 +192,8 @@ def parse_header(file: SourceFile, options: ReadOptions, findings: Findings) -> 
     return header
 
 
-def _whole_records(header: Header, size: int, findings: Findings, *, salvage: bool) -> int:
+def _whole_records(header: Header, file: SourceFile, findings: Findings, *, salvage: bool) -> int:
+    size = file.size
     field, record_size = header.fields["record_count"], header.record_size
     declared = _whole(field, -1)
     if not record_size:
@@ -219,6 +220,8 @@ def _whole_records(header: Header, size: int, findings: Findings, *, salvage: bo
         if whole > declared:
             outcome = f"Only --salvage reads the {counted(whole - declared, 'whole record')} there"
             findings.samples_lost = not salvage
+        if file.holds_data(header.size + (whole if salvage else declared) * record_size):
+            findings.samples_lost = True
         findings.add(rules.TRAILING_DATA, expected, f"{message}. {outcome}")
     return whole if salvage else min(whole, declared)
 

@@ -28,16 +28,18 @@ _PLAIN = "".join(map(chr, range(33, 127))).replace("%", "")
 # the spelling of 0.1.0, which is still read.
 _PATIENT_EXTRAS = re.compile(r"(age|age_days)[=_](\d{1,5})|(sex)[=_](O)", re.ASCII)
 _CLASS = re.compile(r"MFER-class[=_](\d{1,5})", re.ASCII)
-_WFDB_LABELS = ("Labels_WFDB", "Labels=WFDB")
+_WFDB_LABELS = re.compile(r"Labels[=_]WFDB(?:\.([\w-]{1,40}))?", re.ASCII)
+_NO_DATE = dt.date(1985, 1, 1)
+YEARS = range(1985, 2085)
 
 
 class RecordingField(NamedTuple):
-    """`values` are fields of the model. With `wfdb_labels`, an annotation such as N is a beat."""
+    """`values` are fields of the model. With an `annotator`, even "", a text N is a beat."""
 
     values: RecordingFields
     date: dt.date | None = None
     date_withheld: bool = False
-    wfdb_labels: bool = False
+    annotator: str | None = None
 
 
 def _subfield(text: str, *, underscores: bool = True) -> str:
@@ -101,15 +103,16 @@ def parse_recording(text: str) -> RecordingField | None:
         return None
     study, technician, device = map(_subfield_text, (*words[2:], "X", "X", "X")[:3])
     values = RecordingFields(study_id=study, technician=technician, device=device)
-    remarks = []
+    remarks, annotator = [], None
     for word in words[5:]:
         if stated := _CLASS.fullmatch(word):
             values["waveform_class"] = int(stated[1]) & 0xFFFF
-        elif word not in _WFDB_LABELS:
+        elif labels := _WFDB_LABELS.fullmatch(word):
+            annotator = labels[1] or ""
+        else:
             remarks.append(_unquoted(word))
     values["remarks"] = " ".join(remarks)
-    labelled = any(word in _WFDB_LABELS for word in words[5:])
-    return RecordingField(values, _parse_date(words[1]), words[1] == "X", labelled)
+    return RecordingField(values, _parse_date(words[1]), words[1] == "X", annotator)
 
 
 def read_identification(
@@ -142,7 +145,10 @@ def _start(
     if not recording.date_withheld and (date is None or recording.date not in (None, date)):
         message = "start_date is expected as dd.mm.yy, and to agree with the recording field"
         findings.add(rules.BAD_DATE, date_field.offset, message)
-    date = None if recording.date_withheld else recording.date or date
+    if recording.date_withheld and date not in (None, _NO_DATE):
+        message = "the recording field has no date, so start_date is taken; expected 01.01.85 there"
+        findings.add(rules.WITHHELD_DATE, date_field.offset, message)
+    date = None if recording.date_withheld and date == _NO_DATE else recording.date or date
     if match := _TRIPLE.fullmatch(time_field.text):
         with contextlib.suppress(ValueError):
             start = start_at(date, *map(int, match.groups()))
@@ -183,10 +189,16 @@ def patient_field(patient: Patient) -> str:
     return _fitted(required, extras, [0, 3] if len(code) > 64 else [3, 0])
 
 
-def recording_field(recording: Recording, *, wfdb_labels: bool) -> str:
-    date = recording.start.date() if isinstance(recording.start, dt.datetime) else None
+def stated_start(start: dt.datetime | dt.time | None) -> dt.datetime | dt.time | None:
+    """What the header holds of a start. EDFlib refuses a file that states another year."""
+    return start.time() if isinstance(start, dt.datetime) and start.year not in YEARS else start
+
+
+def recording_field(recording: Recording, annotator: str | None) -> str:
+    start = stated_start(recording.start)
+    date = start.date() if isinstance(start, dt.datetime) else None
     texts = (recording.study_id, recording.technician, recording.device)
-    extras = [_WFDB_LABELS[0]] if wfdb_labels else []
+    extras = [] if annotator is None else [f"Labels_WFDB.{annotator}".removesuffix(".")]
     evident = evident_class(track.name for track in recording.channels)
     if recording.waveform_class not in (None, evident):
         extras.append(f"MFER-class_{recording.waveform_class}")
@@ -196,7 +208,7 @@ def recording_field(recording: Recording, *, wfdb_labels: bool) -> str:
 
 def start_fields(start: dt.datetime | dt.time | None) -> dict[str, str]:
     """The year is always two digits: neither EDFlib nor edfio opens a file that says "yy"."""
-    date = start if isinstance(start, dt.datetime) else dt.date(1985, 1, 1)
+    date = start if isinstance(start, dt.datetime) else _NO_DATE
     return {
         "start_date": f"{date.day:02d}.{date.month:02d}.{date.year % 100:02d}",
         "start_time": f"{start or dt.time():%H.%M.%S}",

@@ -48,10 +48,11 @@ MISSING_UNLISTED = Kind(
 YEAR = Kind(
     "edf-year",
     "note",
-    "{target}'s start date covers 1985 to 2084; the true year is in the recording field, which "
-    "only EDF+ readers use",
-    "The start is outside the years that EDF's date field covers",
-    "Open the file with a reader of EDF+ to see the true year.",
+    "{target}'s date covers 1985 to 2084, and EDFlib refuses a file that states another year. So "
+    "the header says Startdate X, other programs see no date or 1985-01-01, and the start is "
+    "carried text",
+    "The start is outside the years that EDF's date field covers, so only mfertool reads its date",
+    "Choose another format if other programs need the date.",
 )
 DISCONTINUOUS = Kind(
     "edf-discontinuous",

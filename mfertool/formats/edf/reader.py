@@ -71,9 +71,7 @@ def _read(file: SourceFile, options: ReadOptions, findings: Findings) -> Recordi
     patient, identification, start = read_identification(header, findings)
     clock = Timekeeping(file, header, findings)
     labels = [signal["label"].text for signal in header.signals]
-    found = TalReader(
-        clock, labels, options.encoding, findings, wfdb_labels=identification.wfdb_labels
-    ).read()
+    found = TalReader(clock, labels, options.encoding, findings, identification.annotator).read()
     start = later(start, clock.origin)
     values = RecordingFields(start=None if start == dt.time() else start) | identification.values
     values |= found.metadata.of_recording()
@@ -280,7 +278,7 @@ def read_signals(
     file, findings = SourceFile(path), Findings()
     header = parse_header(file, options, findings)
     clock, labels = Timekeeping(file, header, findings), [s["label"].text for s in header.signals]
-    found = TalReader(clock, labels, options.encoding, findings, wfdb_labels=False).read()
+    found = TalReader(clock, labels, options.encoding, findings, None).read()
     samples = signal_samples(file, header, clock.records) if header.duration else {}
     device = read_identification(header, findings)[1].values.get("device", "")
     channels = _channels(header, samples, header.duration, found, device, findings)

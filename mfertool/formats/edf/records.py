@@ -17,9 +17,10 @@ from mfertool.formats.edf.header import MAX_RECORD_BYTES
 from mfertool.model.samples import Array
 
 MAX_RECORDS = 99_999_999
-# Short records that divide the length are worth this much time-keeping, or a quarter of the data.
-_OVERHEAD_BYTES = 8 << 20
+# Records may take this much besides the annotations, and a quarter more than their samples.
+_SPARE_BYTES = 2048
 _TIMEKEEPING_BYTES = 32
+_ROUND_SECONDS = (2, 3, 4, 5, 10, 15, 20, 30, 60, 120, 300, 600)
 
 
 class Demand(NamedTuple):
@@ -31,6 +32,20 @@ class Demand(NamedTuple):
     fastest: Fraction
     annotation_bytes: int
     longest_annotation: int
+    stored_bytes: int  # of the samples, without the gaps that are filled
+    stamp_bytes: int  # of a record's start, without its decimals
+
+    @property
+    def budget(self) -> int:
+        filled = sum(self.lengths) * self.grain_bytes
+        return min(filled * 5 // 4, 2 * self.stored_bytes) + self.annotation_bytes + _SPARE_BYTES
+
+    def size(self, length: "RecordLength") -> int:
+        """Of all the records. Each has room for the longest annotation, used or not."""
+        records = sum(-(-grains // length.grains) for grains in self.lengths)
+        room = max(self.longest_annotation, -(-self.annotation_bytes // records))
+        stamp = self.stamp_bytes + len(length.text.lstrip("0123456789"))
+        return records * (length.grains * self.grain_bytes + room + stamp)
 
 
 class RecordLength(NamedTuple):
@@ -39,10 +54,10 @@ class RecordLength(NamedTuple):
 
 
 def choose_record(demand: Demand) -> RecordLength:
-    """About a second, stated exactly, and dividing the length: as many of these as can be had."""
+    """About a second, stated exactly, and dividing the length: as far as the budget allows."""
     grain, total = demand.grain, sum(demand.lengths)
     longest = max(demand.lengths)
-    spare = MAX_RECORD_BYTES - _TIMEKEEPING_BYTES - demand.longest_annotation
+    spare = MAX_RECORD_BYTES - _TIMEKEEPING_BYTES - demand.longest_annotation - 1000  # for our own
     most = max(1, int(spare / (demand.grain_bytes + 2 * demand.annotation_bytes / total)))
     exact_unit = (grain * 10**6).denominator
 
@@ -60,18 +75,16 @@ def choose_record(demand: Demand) -> RecordLength:
         for_a_fraction = 2 if "." in length.text else 0
         return inexact, abs(math.log(float(length.text))) + for_a_fraction
 
-    budget = max(_OVERHEAD_BYTES, total * demand.grain_bytes // 4)
-    dividing = [
-        length
-        for length in map(exact, divisors(math.gcd(*demand.lengths), most))
-        if length and total // length.grains * _TIMEKEEPING_BYTES // 2 <= budget
-    ]
-    if dividing:
-        return min(dividing, key=awkwardness)
-    units = max(1, min(most, round(1 / grain)) // exact_unit)
-    padded = [exact(n * exact_unit) for n in range(units, max(0, units - 100), -1)]
-    if exact_unit <= most and any(padded):
-        return min(filter(None, padded), key=awkwardness)
+    dividing = list(filter(None, map(exact, divisors(math.gcd(*demand.lengths), most))))
+    if fitting := [length for length in dividing if demand.size(length) <= demand.budget]:
+        return min(fitting, key=awkwardness)
+    padded = list(
+        filter(None, map(exact, _padded_lengths(grain, exact_unit, min(most, longest), most)))
+    )
+    if fitting := [length for length in padded if demand.size(length) <= demand.budget]:
+        return min(fitting, key=awkwardness)
+    if dividing or padded:
+        return min(dividing + padded, key=demand.size)
     error, nearest = _nearest_duration(grain, min(most, max(longest, 2000)))
     if nearest and error * longest * grain * demand.fastest <= HALF:
         return nearest
@@ -79,6 +92,14 @@ def choose_record(demand: Demand) -> RecordLength:
     if not (length := oversized or nearest):
         raise RefusedError("no record duration of eight characters suits the rates. Use --to mfer.")
     return length
+
+
+def _padded_lengths(grain: Fraction, unit: int, longest: int, most: int) -> list[int]:
+    """Multiples of `unit` grains: just under a second, whole seconds, and all sizes in between."""
+    second = max(1, min(most, round(1 / grain)) // unit)
+    counts = {*range(second, max(0, second - 20), -1), *(second * n for n in _ROUND_SECONDS)}
+    counts |= {math.ceil(longest / unit / 1.2**n) for n in range(60)}
+    return [count * unit for count in sorted(counts) if count * unit <= most]
 
 
 def _nearest_duration(grain: Fraction, most: int) -> tuple[Fraction, RecordLength | None]:

@@ -30,6 +30,8 @@ TEXT_ENCODING = _rule("text-encoding", "warning", _WARNS, "EDF, header",
     "Text is neither ASCII nor UTF-8; another character set is guessed")
 BAD_DATE = _rule("bad-date", "error", _WARNS, "EDF, header",
     "The start date or time cannot be read, or the two start dates disagree")
+WITHHELD_DATE = _rule("withheld-date", "note", Effect.NOTES, "EDF+, identification subfields",
+    "The recording field says Startdate X, but the header has a date; it is kept")
 IDENTIFICATION = _rule("identification", "warning", _SILENT, "EDF+, identification subfields",
     "The patient or recording field of an EDF+ file lacks its subfields; it is kept as text")
 CALIBRATION = _rule("calibration", "warning", _WARNS, "EDF, header",
@@ -47,13 +49,15 @@ NO_SIGNALS = _rule("no-signals", "note", _SILENT, "EDF+, annotations",
 ANNOTATION_SIGNAL = _rule("annotation-signal", "warning", _SILENT, "EDF+, annotations",
     "An EDF+C file has no annotation signal, or a plain EDF file has one")
 BAD_ANNOTATION = _rule("bad-annotation", "error", _WARNS, "EDF+, annotations",
-    "An annotation list is malformed; it is left out")
+    "An annotation list is malformed; it is left out, unless it lacks only its last 14h")
+UNCLOSED_LIST = BAD_ANNOTATION.mild("An annotation list lacks its last 14h, and is read")
 JOINED_LISTS = _rule("joined-lists", "error", _WARNS, "EDF+, annotations",
     "No 00h parts two annotation lists; they are read as two")
 NO_TIMEKEEPING = _rule("no-timekeeping", "error", _BLOCKS, "EDF+, time-keeping",
     "A record of an EDF+D file does not state its start, or starts well inside the one before")
 TIMEKEEPING = _rule("timekeeping", "error", _WARNS, "EDF+, time-keeping",
     "Records of an EDF+C file are not contiguous, lack their start, or overlap slightly")
+STAMPS_IGNORED = TIMEKEEPING.mild("Records of an EDF+C file state starts that fall behind; ignored")
 RECORD_JITTER = _rule("record-jitter", "warning", _WARNS, "EDF+, time-keeping",
     "A record of an EDF+C file states a start that is off by under half a sample; it is ignored")
 LIBRARY = _rule("library", "warning", _SILENT, "EDFlib",

@@ -4,10 +4,11 @@ import re
 from collections.abc import Mapping
 from fractions import Fraction
 
-from mfertool.base.numbers import ONE, ZERO
+from mfertool.base.numbers import ONE, ZERO, decimal_text
 from mfertool.base.text import ascii_label, to_ascii
 from mfertool.formats.edf.header import SIGNAL_FIELDS, is_annotation_label, number_in
 from mfertool.model.channel import Channel
+from mfertool.model.filters import read_filters
 from mfertool.model.leads import ECG_LEADS, STATUS_LEAD, ecg_lead, lead_code
 from mfertool.model.samples import Samples
 from mfertool.model.units import usual_spelling
@@ -17,7 +18,6 @@ LIMIT_FIELDS = ("physical_minimum", "physical_maximum", "digital_minimum", "digi
 _FILTER_KINDS = {"HP": "HPF", "LP": "LPF", "N": "BEF"}
 _FILTER_PREFIXES = {kind: prefix for prefix, kind in _FILTER_KINDS.items()}
 _EDF_FILTER = re.compile(r"(HP|LP|N):(\d+(?:\.\d+)?)Hz")
-_MFER_FILTER = re.compile(r"(HPF|LPF|BEF) *= *(\d+(?:\.\d+)?) *(?:\^.*)?", re.DOTALL)
 
 
 def stated_text(fields: Mapping[str, str]) -> str:
@@ -81,17 +81,18 @@ def _fit(name: str, text: str) -> str:
     return to_ascii(text)[: SIGNAL_FIELDS[name]].strip()
 
 
+def _filter_text(text: str) -> str:
+    """MFER's spelling becomes EDF's. Any other stays as its source has it."""
+    corners = read_filters([text]).corners if re.match("[A-Z]{3} *=", text) else []
+    known = [(_FILTER_PREFIXES[kind], hertz) for kind, hertz in corners if kind in _FILTER_PREFIXES]
+    return " ".join(f"{prefix}:{decimal_text(hertz)}Hz" for prefix, hertz in known) or text
+
+
 def text_fields(channel: Channel, number: int, unit: str) -> dict[str, str]:
     label = _fit("label", ascii_label(typed_label(channel), number))
-    filters = (
-        f"{_FILTER_PREFIXES[match[1]]}:{match[2]}Hz"
-        if (match := _MFER_FILTER.fullmatch(text))
-        else text
-        for text in channel.filters
-    )
     return {
         "label": label.replace(" ", "_") if is_annotation_label(label) else label,
         "transducer": _fit("transducer", channel.transducer),
         "unit": _fit("unit", usual_spelling(unit)),
-        "prefiltering": _fit("prefiltering", " ".join(filters)),
+        "prefiltering": _fit("prefiltering", " ".join(map(_filter_text, channel.filters))),
     }

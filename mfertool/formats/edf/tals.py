@@ -29,7 +29,8 @@ class Tal(NamedTuple):
 
 
 def parse_tal(raw: bytes, offset: int) -> Tal:
-    if not (match := _TAL.fullmatch(raw)):
+    """A list may lack its last 14h, provided that it has a text."""
+    if not (match := _TAL.fullmatch(raw if raw.endswith(b"\x14") else raw + b"\x14")):
         return Tal(offset, raw)
     onset, duration = (n and n.decode().replace(",", ".") for n in match.group(1, 2))
     return Tal(offset, raw, onset or "+0", duration or None, tuple(match.group(3).split(b"\x14")))

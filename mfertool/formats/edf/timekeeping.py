@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfertool.base.findings import Findings
-from mfertool.base.numbers import ZERO, short_text
+from mfertool.base.numbers import ONE, ZERO, short_text
 from mfertool.codec.interleave import Block, Interleaved, chunk_ranges
 from mfertool.codec.storage import SourceFile
 from mfertool.formats.edf import rules
@@ -144,6 +144,13 @@ class Timekeeping:
             f"expected {short_text(expected)} s{' or later' if self._header.discontinuous else ''}"
         )
         offset = self._bytes.offset(signal, found.record)
+        if self._header.duration and not self._header.discontinuous:
+            if expected - found.start >= min(ONE, self._header.duration):
+                message += ". The file says that it is contiguous, so such stamps are ignored"
+                self._findings.add(rules.STAMPS_IGNORED, offset, message)
+                return
+            if found.start == expected:  # as after a stamp that was ignored
+                return
         if expected - found.start >= 1:
             self._findings.add(rules.NO_TIMEKEEPING, offset, message)
             self.records = found.record

@@ -1,6 +1,8 @@
 """Write a recording as strict EDF+ or BDF+, continuous or not."""
 
+import copy
 import datetime as dt
+import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -29,13 +31,12 @@ from mfertool.codec.timeline import (
     segment_spans,
 )
 from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
-from mfertool.formats.edf import identification, messages, signals
+from mfertool.formats.edf import identification, messages, signals, tals
 from mfertool.formats.edf.annotation_signal import AnnotationSignal
-from mfertool.formats.edf.annotations import TalWriter
+from mfertool.formats.edf.annotations import TalWriter, usual_annotator
 from mfertool.formats.edf.calibration import FINEST_VOLTS, calibrate
 from mfertool.formats.edf.header import (
     EDF,
-    EDFLIB_FIRST_YEAR,
     EDFLIB_SIGNALS,
     MAX_RECORD_BYTES,
     VARIANTS,
@@ -46,37 +47,51 @@ from mfertool.formats.edf.records import MAX_RECORDS, Demand, choose_record
 from mfertool.formats.interface import Output
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
-from mfertool.model.events import SYMBOL_MEANINGS
 from mfertool.model.recording import Patient, Recording
 from mfertool.model.samples import Array
 
 
 def write(recording: Recording, name: str, job: WriteJob, output: Output) -> None:
-    _Writer(recording, job, VARIANTS[output.family]).write(name)
+    variant, before = (
+        VARIANTS[output.family],
+        copy.deepcopy((job.notes, job.added, job.stated_rates)),
+    )
+    try:
+        _Writer(recording, job, variant, None).write(name)
+    except _OversizedError as error:
+        job.notes, job.added, job.stated_rates = before
+        _Writer(recording, job, variant, error.sizes).write(name)
+
+
+class _OversizedError(Exception):
+    """What the writer itself has to say takes the records past their budget. Nothing is written."""
+
+    def __init__(self, sizes: Array) -> None:
+        self.sizes = sizes
 
 
 class _Writer:
-    def __init__(self, recording: Recording, job: WriteJob, variant: Variant) -> None:
+    def __init__(
+        self, recording: Recording, job: WriteJob, variant: Variant, sizes: Array | None
+    ) -> None:
+        """`sizes` are those of all the annotation lists, as a first attempt found them."""
+        self._sizes, self._budget = sizes, math.inf
         self._recording, self._job, self._variant = recording, job, variant
         self._tracks = recording.channels
         self._grain = frame_interval(self._tracks) if self._tracks else ONE
         self._origin = Fraction(recording.start.microsecond if recording.start else 0, 10**6)
-        labelled = any(
-            note.symbol in SYMBOL_MEANINGS for note in recording.annotation_table.patterns
-        )
-        self._recording_field = identification.recording_field(recording, wfdb_labels=labelled)
+        annotator = usual_annotator(recording.annotation_table)
+        self._recording_field = identification.recording_field(recording, annotator)
         parsed = identification.parse_recording(self._recording_field)
         self._stated = parsed or identification.RecordingField({})
-        self._lists = TalWriter(
-            self._origin, recording.duration, wfdb_labels=self._stated.wfdb_labels
-        )
+        self._lists = TalWriter(self._origin, recording.duration, self._stated.annotator)
         self._lists.add(recording.annotation_table)
         self._stretches, self._duration_text = self._plan_records()
         self._duration = Fraction(self._duration_text)
 
     def _plan_records(self) -> tuple[Stretches, str]:
         recording, grain = self._recording, self._grain
-        sizes = self._lists.encoded().sizes
+        sizes = self._lists.encoded().sizes if self._sizes is None else self._sizes
         if not self._tracks:  # records of no duration, as many as the annotations fill
             count = Fraction(1 + 2 * int(sizes.sum()) // MAX_RECORD_BYTES)
             return Stretches([(ZERO, count)], grain, grain), "0"
@@ -94,9 +109,13 @@ class _Writer:
             Stretches(spans, grain, grain).counts,
             max(track.rate for track in self._tracks),
             int(sizes.sum()),
-            int(sizes.max(initial=0)) + 1000,  # and room for what the writer itself has to say
+            int(sizes.max(initial=0)),
+            sum(track.sample_count for track in self._tracks) * self._variant.width,
+            tals.timekeeping_size(recording.duration, tals.onset_places(self._origin, ZERO)),
         )
         length = choose_record(demand)
+        if self._sizes is None:
+            self._budget = demand.budget
         return Stretches(spans, grain, length.grains * grain), length.text
 
     def write(self, name: str) -> None:
@@ -115,6 +134,8 @@ class _Writer:
         blocks = [self._block(int(h["samples_per_record"])) for h in headers[:-1]]
         readers = [self._reader(signal.stored) for signal in written]
         blocks.append(Block(np.dtype(np.uint8), annotations.size))
+        if self._stretches.total * sum(block.size for block in blocks) > self._budget:
+            raise _OversizedError(self._lists.encoded().sizes)
         with job.staging.create(name) as file:
             file.write(encode_header(variant, self._file_header(), headers))
             pipe(self._records(blocks, [*readers, annotations.read]), file.write)
@@ -147,7 +168,7 @@ class _Writer:
             for track, length in zip(self._tracks, lengths, strict=True)
             for signal in flatten(stretches.packed(track), length, room, lossy=job.options.lossy)
         ]
-        job.check_fill(sum(signal.channel.length for signal in found), self._recording)
+        job.check_split(found, 0, self._recording)
         job.check_signal_count(len(found) + 1)  # one more holds the annotations
         if stretches.total > MAX_RECORDS:
             problem = f"{stretches.total:,} records are past the limit of {MAX_RECORDS:,}"
@@ -194,7 +215,8 @@ class _Writer:
         wanted_recording = self._recording.changed(
             order=tuple(t.name for t in self._tracks) if split else ()
         )
-        start = None if self._recording.start == dt.time() else self._recording.start
+        start = identification.stated_start(self._recording.start)
+        start = None if start == dt.time() else start
         native_recording = Recording((), start).changed(**self._stated.values)
         for text in carry.metadata_texts(
             carry.recording_fields(wanted_recording, native_recording), carried
@@ -225,12 +247,9 @@ class _Writer:
         patient = identification.patient_field(recording.patient)
         kept = identification.parse_patient(patient) or Patient()
         job.keep_patient(recording.patient, kept, f"{name}'s patient field")
-        if isinstance(recording.start, dt.datetime) and not 1985 <= recording.start.year <= 2084:
+        if (start := identification.stated_start(recording.start)) != recording.start:
             job.note(messages.YEAR(target=name))
-            if recording.start.year < EDFLIB_FIRST_YEAR:
-                job.unreadable_because = (
-                    f"pyedflib cannot open a file from before {EDFLIB_FIRST_YEAR}"
-                )
+            job.states_date = False
         continuous = len(self._stretches.starts) == 1
         if not continuous:
             job.unreadable_because = f"pyedflib cannot open {name}+D"
@@ -238,7 +257,7 @@ class _Writer:
         return {
             "patient": patient,
             "recording": self._recording_field,
-            **identification.start_fields(recording.start),
+            **identification.start_fields(start),
             "reserved": f"{name}+{'C' if continuous else 'D'}",
             "record_count": self._stretches.total,
             "record_duration": self._duration_text,

@@ -65,10 +65,13 @@ def native_annotation(
     group: int | None,
     *,
     legacy: bool = False,
+    ours: bool = True,
 ) -> Annotation:
     """What an element's own fields say, without its text. `legacy` is for what 0.1.0 wrote."""
     finding = tag == Tag.EVT and value.code in INTERPRETATIONS and not legacy
-    throughout = finding and not value.start and not value.duration
+    # Text can only follow a start, so others write 0 for none. We say so in the text.
+    remark = tag in (Tag.EVT, Tag.INF) and value.code in (0, 0xFFFF) and value.text and not ours
+    throughout = (finding or remark) and not value.start and not value.duration
     timed = value.start is not None and not (throughout or is_of_whole_frame(tag, value))
     return Annotation(
         (value.start or 0) * interval if timed else None,
@@ -136,7 +139,7 @@ def _text(
     group: int | None,
 ) -> str:
     native = native_annotation(tag, value, interval, channel, group)
-    usual = _SYMBOL_TEXTS.get(annotation.symbol)
+    usual = _SYMBOL_TEXTS.get(annotation.standard_symbol)
     if usual and with_text(native, usual) == annotation:
         return usual
     return carry.annotation_text(

@@ -141,5 +141,13 @@ def channel_template(spec: ChannelSpec, index: int, frame_class: int, device: st
     if spec.carried:
         notes = carry.rejoin((None, piece) for piece in spec.carried.split("\n"))
         for _, note in notes:
-            channel = carry.restore_channel(channel, carry.detach(note)[1] or {}, spec.stated)
+            fields = carry.detach(note)[1] or {}
+            # With no resolution, the step is that of the carried unit, even if that is volts.
+            bare = (
+                replace(channel, unit="")
+                if spec.resolution is None and "unit" in fields
+                else channel
+            )
+            if (restored := carry.restore_channel(bare, fields, spec.stated)) is not bare:
+                channel = restored
     return channel

@@ -110,10 +110,19 @@ class Walk:
             message = f"MWF_END stands inside {inside} channel definition or group"
             self._findings.add(rules.OVERRUN, offset, f"{message}; expected it at the top level")
         elif self._after_padding(offset + 1, self._file.size) < self._file.size:
-            rest = self._file.size - offset - 1
-            message = f"{rest:,} bytes follow MWF_END and are ignored; expected none"
-            self._findings.add(rules.TRAILING_DATA, offset + 1, message)
+            self._trailing(offset + 1)
         return Element(offset, depth, _END, offset + 1, 0)
+
+    def _trailing(self, start: int) -> None:
+        message = f"{self._file.size - start:,} bytes follow MWF_END and are ignored; expected none"
+        if self._file.holds_data(start):
+            begins = self._after_padding(start, self._file.size)
+            message += (
+                ". They may be a further recording, which is left out; to convert it, save the "
+                f"bytes from {begins} on as a file of their own"
+            )
+            self._findings.samples_lost = True
+        self._findings.add(rules.TRAILING_DATA, start, message)
 
     def _header(self, offset: int, depth: int, head: bytes, end: int) -> Element:
         tag, at, channel = head[0], 1, 0

@@ -20,6 +20,7 @@ from mfertool.formats.mfer.rules import Unconfirmed
 from mfertool.formats.mfer.sequencer import Pointer, Sequencer
 from mfertool.formats.mfer.tags import FIRST_PRIVATE_TAG, TAGS, Tag, tag_clause, tag_name
 from mfertool.formats.mfer.values import Coded, Timed
+from mfertool.model.filters import says_no_filter
 from mfertool.model.recording import OpaqueElement, elapsed
 
 OUR_PREAMBLE_END, LEGACY_PREAMBLE_END = "mf2", "mf1"
@@ -229,7 +230,7 @@ class Parser:
     def _filter(self, element: Element, text: str | None) -> None:
         channel = self.scope.channel
         known = self.definitions.own_value(Tag.FLT, channel) or ()
-        if not text:
+        if not text or says_no_filter(text):
             self.definitions.define(Tag.FLT, None, channel)
         elif len(known) >= _MAX_FILTERS:
             self._annotation(element._replace(tag=Tag.NTE), f"Filter: {text}")

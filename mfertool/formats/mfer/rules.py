@@ -21,7 +21,7 @@ BAD_LENGTH_FIELD = _rule("bad-length-field", "error", _BLOCKS, "1, 4.2.3",
 LONG_LENGTH_FIELD = _rule("long-length-field", "warning", _SILENT, "1, 4.2.3",
     "A length field has more than the four bytes that MFER 1.05 allows")
 TRAILING_DATA = _rule("trailing-data", "note", _WARNS, "1, 6 f",
-    "Bytes follow the end tag; they are ignored")
+    "Bytes follow the end tag, and are left out; they may be a further recording")
 UNKNOWN_TAG = _rule("unknown-tag", "note", _SILENT, "1, 4.2.2",
     "A tag that the standard does not define; it is kept")
 PRIVATE_TAG = _rule("private-tag", "note", _SILENT, "1, 4.2.2",

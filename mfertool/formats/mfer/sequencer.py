@@ -254,7 +254,13 @@ class Sequencer:
         known = item.channel is not None and item.channel < len(templates)
         name = templates[item.channel or 0].name if known else None
         native = native_annotation(
-            item.tag, item.value, interval, name, item.group, legacy=self._definitions.legacy
+            item.tag,
+            item.value,
+            interval,
+            name,
+            item.group,
+            legacy=self._definitions.legacy,
+            ours=self.ours,
         )
         if native.time is None:
             return native

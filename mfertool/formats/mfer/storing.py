@@ -22,6 +22,7 @@ from mfertool.formats.mfer.tags import DATA_TYPES, HERTZ, METRES, SECONDS, STATU
 from mfertool.formats.mfer.values import Coded, SampleValue, Scaled
 from mfertool.model import leads
 from mfertool.model.channel import Channel
+from mfertool.model.filters import says_no_filter
 from mfertool.model.samples import DType, Mapped
 from mfertool.model.units import BASE_UNITS, base_unit, split_unit
 
@@ -137,6 +138,7 @@ def _spec(stored: Channel, dtype: DType, frame_class: int, device: str) -> Chann
     if own_class in leads.PART_2_CLASSES and not (volts_over_time or stored.status):
         own_class = 0  # Part 2 allows its classes only volts over time
     filters = [text.strip() for text in stored.filters if text.isprintable() and text.strip()]
+    filters = [text for text in filters if not says_no_filter(text)]  # that would be a reset
     return ChannelSpec(
         data_type=STATUS_TYPE if bits else _TYPE_CODES[dtype],
         interval=interval_for(stored.rate, stored.per_metre),

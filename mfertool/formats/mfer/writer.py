@@ -66,6 +66,7 @@ class _Writer:
         self._device = cut_utf8(recording.device, TAGS[Tag.MAN].lengths[-1]).rstrip("\0 ")
         self._cursor: Fraction | None = ZERO  # where every reader puts a frame with no pointer
         job.unreadable_because = "neither wfdb nor pyedflib reads MFER"
+        job.note_study(recording, "MFER")
         self._definitions: bytes | None = None
         self._root_filters: tuple[str, ...] = ()
         self._unicode = False

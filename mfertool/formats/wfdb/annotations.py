@@ -32,7 +32,7 @@ from mfertool.formats.wfdb.annotation_file import (
 from mfertool.formats.wfdb.beats import lesser_points, lesser_symbol
 from mfertool.model.annotation import Annotation
 from mfertool.model.annotation_table import AnnotationTable, TableBuilder
-from mfertool.model.events import WFDB_LABELS, nearest_symbol
+from mfertool.model.events import WFDB_LABELS, nearest_symbol, own_meaning
 from mfertool.model.recording import CustomLabel
 
 DEFAULT_ANNOTATOR = "atr"
@@ -57,6 +57,7 @@ class _Dialect:
         self.symbols = {code: f"[{code}]" for code in range(1, LAST_CODE + 1)}
         self.symbols |= {code: symbol for code, (symbol, _) in (WFDB_LABELS | labels).items()}
         self.first_note = next((c for c, label in labels.items() if label == _FIRST_NOTE), None)
+        self._meanings = {symbol: own_meaning(symbol, text) for symbol, text in labels.values()}
         repeats = Counter(signals)
         # Signal 0 is also what an annotation for no signal in particular has.
         self.names = {n: name for n, name in enumerate(signals) if n and repeats[name] == 1}
@@ -72,6 +73,7 @@ class _Dialect:
             number=entry.number,
             signal=0 if channel is not None else entry.signal,
             annotator=self.annotator,
+            meaning="" if plain else self._meanings.get(self.symbols[entry.code], ""),
         )
 
     def table(self, entries: Iterable[tuple[Entry, str]]) -> AnnotationTable:
@@ -140,8 +142,15 @@ def table_of(found: Any, frame_rate: Fraction, signals: Sequence[str]) -> Annota
         return [default] * count if values is None else values
 
     known = {symbol: code for code, (symbol, _) in WFDB_LABELS.items()}
-    own = [symbol for symbol in dict.fromkeys(column("symbol", '"')) if symbol not in known]
-    labels = {LAST_CODE + 1 + n: (str(symbol), "") for n, symbol in enumerate(own)}
+    own = {str(symbol): "" for symbol in column("symbol", '"') if symbol not in known}
+    if (defined := getattr(found, "custom_labels", None)) is not None:
+        rows = (
+            defined[["symbol", "description"]].to_numpy()
+            if hasattr(defined, "columns")
+            else defined
+        )
+        own |= {str(row[-2]): str(row[-1]) for row in rows}
+    labels = dict(enumerate(own.items(), LAST_CODE + 1))
     labels |= {code: _FIRST_NOTE for code, (s, _) in labels.items() if s == _FIRST_NOTE[0]}
     known |= {symbol: code for code, (symbol, _) in labels.items()}
     rate = exact(float(found.fs)) if found.fs else frame_rate

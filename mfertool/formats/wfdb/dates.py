@@ -2,10 +2,11 @@
 
 import datetime as dt
 import re
+from fractions import Fraction
 from typing import NamedTuple
 
 from mfertool.base.text import MONTHS
-from mfertool.model.recording import start_at
+from mfertool.model.recording import later, start_at
 
 _TIME = re.compile(
     r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d{1,9}))?(?![\d:])(?: ?([ap])m\b)?",
@@ -53,7 +54,14 @@ def _start(match: re.Match[str], date: dt.date | None, found: Start) -> dt.datet
     if half:
         hours = hours % 12 + (12 if half.lower() == "p" else 0)
     microsecond = int((fraction or "").ljust(6, "0")[:6])
-    start = start_at(date, hours, int(minute), int(second), microsecond)
+    days, hours = divmod(hours, 24)
+    start = later(
+        start_at(date, hours, int(minute), int(second), microsecond), Fraction(86400 * days)
+    )
+    if start is None:
+        raise ValueError(days)
+    if days:
+        found.problems.append("the base time has 24 hours or more, which carry into the date")
     if hour is None:
         found.remarks.append(
             "the base time has two parts, which were taken as minutes and seconds; expected H:M:S"

@@ -81,11 +81,15 @@ def _own_files(header: Header) -> set[str]:
 
 
 def _stand_in(header: Header, name: str) -> Path | None:
-    """For an absent file: one in another case, or one without the record name's folder."""
-    folder = header.name.rpartition("/")[0]
-    path = header.path.parent / name.removeprefix(f"{folder}/" if folder else "")
+    """For an absent file: one in another case, or one without the folder that its name has."""
+    path = header.path.parent / re.split(r"[/\\]", name)[-1]
     is_beside = "\0" not in name and path.parent == header.path.parent
-    if not is_beside or os.path.lexists(header.path.parent / name):
+    leads_outside = PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts
+    if (
+        not is_beside
+        or leads_outside
+        or os.path.lexists(header.path.parent / name.replace("\\", "/"))
+    ):
         return None
     return path if os.path.lexists(path) else apart_from_case(path)
 

@@ -26,3 +26,11 @@ ANNOTATION_TICKS = Kind(
     "An annotation file counts finer ticks than samples",
     "With wfdb for Python, divide its times by the annotation's own fs.",
 )
+AVERAGED = Kind(
+    "wfdb-averaged",
+    "note",
+    "by default, WFDB readers average {labels} down to the frame rate, {rate} Hz. For every "
+    "sample, use smooth_frames=False with wfdb, or rdsamp -H, or convert --channels of one rate",
+    "Signals have several samples a frame, which WFDB readers average by default",
+    "Use smooth_frames=False with wfdb, or rdsamp -H, or convert --channels of one rate.",
+)

@@ -236,6 +236,10 @@ class RecordReader:
         for annotator in present if wanted is None else wanted:
             name = f"{header.path.stem}.{annotator}"
             if header.path.with_name(name) in self._files[-limits.MAX_CHANNELS :]:
+                if wanted is not None and header.path.with_name(name) not in self.annotation_paths:
+                    held = "is a header" if annotator.lower() == "hea" else "holds samples"
+                    message = f"{name} {held}, not annotations; expected another --annotators"
+                    self._findings.add(rules.FOREIGN_FILE, 0, message)
                 continue
             if annotator not in present and header is not self.header:
                 continue

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from mfertool.base import limits
 from mfertool.base.errors import RefusedError
-from mfertool.base.numbers import significant_text, unrounded
+from mfertool.base.numbers import short_text, significant_text, unrounded
 from mfertool.base.text import listed
 from mfertool.codec import carry
 from mfertool.codec.fitting import (
@@ -90,6 +90,8 @@ class _Writer:
         too_slow = self._rate < limits.MIN_RATE
         if sum(self._per_frame.values()) > limits.MAX_FRAME_SAMPLES or too_slow:
             raise no_common_grid()
+        if averaged := [track.label for track in self._tracks if self._per_frame[track] > 1]:
+            job.note(messages.AVERAGED(labels=listed(averaged), rate=short_text(self._rate)))
         drift = snap_annotations(self._tracks)
         job.note_drift(drift)
         stretches = self._stretches()
@@ -230,6 +232,7 @@ class _Writer:
                 for n in range(len(found))
             ]
             signals += found
+        job.check_split(signals, self._total - self._size(stretch), self._recording)
         job.check_signal_count(len(labels.given) if labels else len(signals))
         # A track that became several signals takes that many times the room.
         self._total += sum(signal.channel.length for signal in signals) - self._size(stretch)

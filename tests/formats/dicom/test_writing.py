@@ -76,7 +76,7 @@ def test_a_beat_gets_its_own_file_where_there_is_no_room_or_on_request(rate, par
 @pytest.mark.parametrize(
     ("made", "way_out"),
     [
-        (recording(*leads(), channel("ART", [1], unit="mmHg", rate=500)), "--channels 'I,II'"),
+        (recording(*leads(), channel("ART", [1], unit="mmHg", rate=500)), "--channels I,II"),
         (recording(channel("II", [-70000, 1, 70000], rate=500)), "--lossy"),
         (recording(*leads(rate=2000)), "not 2000 Hz"),
         (recording(*leads(13, rate=100)), "at most 12 channels"),

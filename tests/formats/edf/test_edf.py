@@ -198,11 +198,11 @@ def test_missing_samples_are_the_digital_minimum_with_an_annotation_for_each_run
 
 @pytest.mark.parametrize("year", [1960, 1984, 2085, 2704])
 def test_a_start_outside_1985_to_2084_keeps_its_year(year, tmp_path):
-    found, result = written(tmp_path, recording(channel("A", [0]), start=dt.datetime(year, 2, 3)))
-    assert (found.recording.startdate.year, mfertool.open(tmp_path / "out.edf").start.year) == (
-        year,
-        year,
-    )
+    start, path = dt.datetime(year, 2, 3, 4, 5, 6, 500000), tmp_path / "out.edf"
+    result = mfertool.write(recording(channel("A", [0]), start=start), path, verify=True)
+    header = path.read_bytes()
+    assert (header[88:100], header[168:184]) == (b"Startdate X ", b"01.01.8504.05.06")
+    assert (mfertool.open(path).start, result.verifier.split()[0]) == (start, "pyedflib")
     assert "1985 to 2084" in result.notes[0]
 
 
