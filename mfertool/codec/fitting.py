@@ -4,8 +4,9 @@ Writers first assume that the samples fit as they are, which costs one pass. The
 that does not raises `MisfitError`; the writer then starts again with a survey in hand.
 """
 
+import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -14,6 +15,7 @@ import numpy as np
 
 from mfertool.base.errors import RefusedError
 from mfertool.base.numbers import ONE, ZERO, common_measure, magnitude, short_text
+from mfertool.base.text import listed
 from mfertool.codec.survey import Survey
 from mfertool.model.channel import Channel
 from mfertool.model.samples import Array, DType, Samples
@@ -21,6 +23,10 @@ from mfertool.model.samples import Array, DType, Samples
 
 class MisfitError(Exception):
     """The samples need a survey before they can be written."""
+
+
+class _UnfitError(RefusedError):
+    default_cause = "does not fit the format"
 
 
 class Room(NamedTuple):
@@ -39,6 +45,9 @@ class Room(NamedTuple):
         """Two's complement, with the lowest value set aside for missing samples."""
         top = (1 << bits - 1) - 1
         return cls(name, np.dtype(np.int16 if bits <= 16 else np.int32), -top, top, -top - 1)
+
+
+WIDEST = {"wfdb": Room.of_bits("WFDB", 32)}
 
 
 class Scaling(NamedTuple):
@@ -193,22 +202,47 @@ def _lossy_scaling(channel: Channel, found: Survey, room: Room) -> Scaling:
     return _shifted(grid, math.floor(low), math.ceil(high), room) or grid
 
 
-def choose_scaling(
-    channel: Channel, found: Survey, room: Room, *, lossy: bool, ways_out: Sequence[str]
-) -> Scaling:
+def choose_scaling(channel: Channel, found: Survey, room: Room, *, lossy: bool) -> Scaling:
     """The exact scaling, else the lossy one if that is allowed, else a refusal that says why."""
     if scaling := exact_scaling(channel, found, room):
         return scaling
-    unmarkable = bool(found.missing or found.infinite) and room.missing is None
-    if lossy and not channel.status and not unmarkable:
+    if lossy and _may_round(channel, found, room):
         return _lossy_scaling(channel, found, room)
-    ways = [*ways_out, f"--channels to leave {channel.label} out"]
-    if not channel.status and not unmarkable:
-        ways.append("--lossy to allow rounding")
-    raise RefusedError(
-        f"channel {channel.label} {_shortfall(channel, found, room)}. Use {', or '.join(ways)}.",
-        "does not fit the format",
-    )
+    raise _UnfitError(f"channel {channel.label} {_shortfall(channel, found, room)}")
+
+
+def _may_round(channel: Channel, found: Survey, room: Room) -> bool:
+    return not (channel.status or ((found.missing or found.infinite) and room.missing is None))
+
+
+@contextlib.contextmanager
+def naming_ways_out(
+    pairs: Sequence[tuple[Channel, Survey]], room: Room, wider: Mapping[str, Room]
+) -> Iterator[None]:
+    """Add to a refusal of one channel the ways out that work for all. `wider` are by target."""
+    try:
+        yield
+    except _UnfitError as error:
+        unfit = [pair for pair in pairs if not exact_scaling(*pair, room)]
+        holding = (
+            name for name, own in wider.items() if all(exact_scaling(*p, own) for p in pairs)
+        )
+        ways = [f"--to {next(holding, 'mfer')}"]
+        if unfit and all(_fits_if_rounded(*pair, room) for pair in unfit):
+            ways.insert(0, "--round to keep the sources' step")
+        if 0 < len(unfit) < len(pairs):
+            ways.append(f"--channels to leave {listed(channel.label for channel, _ in unfit)} out")
+        if all(_may_round(*pair, room) for pair in unfit):
+            ways.append("--lossy to allow rounding")
+        raise RefusedError(f"{error}. Use {', or '.join(ways)}.", error.cause) from None
+
+
+def _fits_if_rounded(channel: Channel, found: Survey, room: Room) -> bool:
+    if channel.rounded_step is None or channel.floating:
+        return False
+    ratio = abs(channel.step) / channel.rounded_step
+    fits = (found.high - found.low) * ratio + 1 <= room.high - room.low
+    return fits and (room.slew is None or found.slew * ratio + 1 <= room.slew)
 
 
 def _shortfall(channel: Channel, found: Survey, room: Room) -> str:

@@ -1,6 +1,9 @@
 """What every writer is given, and what it reports."""
 
-from collections.abc import Sequence
+import re
+import shlex
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, NamedTuple, Unpack
@@ -18,18 +21,41 @@ from mfertool.disk.staging import Staging
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Patient, Recording, RecordingFields
+from mfertool.model.track import Track
 from mfertool.model.units import unit_factor
 
 # A zero between two steps costs exactly half a step, and rounding the step adds a trace to that.
 CALIBRATION_TOLERANCE = HALF + Fraction(1, 32)
+_PLAIN_LABEL = re.compile(r"\w([^,]*\w)?")
 
 
-def no_common_grid() -> RefusedError:
+def channels_option(recording: Recording, chosen: Collection[Track]) -> str:
+    """The option that selects these, as typed: by label where that is safe, else by number."""
+    counts = Counter(track.label for track in recording.channels)
+    keys = (
+        label
+        if counts[label := track.label] == 1 and _PLAIN_LABEL.fullmatch(label)
+        else str(number)
+        for number, track in enumerate(recording.channels, 1)
+        if track in chosen
+    )
+    return f"--channels {shlex.quote(','.join(keys))}"
+
+
+def no_common_grid(recording: Recording) -> RefusedError:
+    ways, fastest = "--to mfer", max(track.rate for track in recording.channels)
+    if len(alike := [t for t in recording.channels if t.rate == fastest]) < len(recording.channels):
+        ways += f", or {channels_option(recording, alike)}"
     return RefusedError(
         "the channels' rates have no common multiple within the limit of "
-        f"{limits.MAX_FRAME_SAMPLES:,} samples. Use --to mfer, or --channels.",
+        f"{limits.MAX_FRAME_SAMPLES:,} samples. Use {ways}.",
         "past a limit",
     )
+
+
+def _exact_target(target: str) -> str:
+    """MFER states the most digits, but WFDB's gain may be the number that has few."""
+    return "--to wfdb" if target == "MFER" else "--to mfer"
 
 
 class WriteOptions(NamedTuple):
@@ -156,7 +182,7 @@ class WriteJob:
         if steps > CALIBRATION_TOLERANCE:
             off = short_text(round(float(steps), 2))
             problem = messages.CALIBRATION_OFF(target=target, label=channel.label, steps=off)
-            self.allow_loss(problem, "another format")
+            self.allow_loss(problem, _exact_target(target))
         elif steps:
             self._approximate[channel.label] = max(
                 steps, self._approximate.get(channel.label, steps)
@@ -168,13 +194,16 @@ class WriteJob:
             return
         self.stated_rates[channel.rate] = stated
         if abs(stated / channel.rate - 1) * channel.length > HALF:
-            self.allow_loss(messages.RATE_OFF(target=target, label=channel.label), "another format")
+            self.allow_loss(
+                messages.RATE_OFF(target=target, label=channel.label), _exact_target(target)
+            )
         self.note(messages.RATE_APPROXIMATE(target=target, rate=short_text(channel.rate)))
 
     def check_time_axis(self, recording: Recording, target: str) -> None:
         if spatial := [track.label for track in recording.channels if track.first.per_metre]:
             problem = messages.DISTANCE_AS_TIME(labels=listed(spatial), target=target)
-            self.allow_loss(problem, "--to mfer or --to csv")
+            all_alike = len(spatial) == len(recording.channels)
+            self.allow_loss(problem, "--to mfer" + " or --to csv" * all_alike)
 
     def note_drift(self, moved: Sequence[Annotation]) -> None:
         self.added += moved

@@ -136,6 +136,8 @@ class Format:
     # Where most files of the kind are no recordings: whether this one plainly is. A folder run
     # tries only those, and passes over any that it cannot convert.
     evident: Callable[[SourceFile, ReadOptions], bool] | None = None
+    # For a file that no format recognizes: whether it is this one's, now that --rate is given.
+    fits_with_a_rate: Callable[[SourceFile], bool] = lambda file: False
     dump_name_width: int = 20
     writing: Writing | None = None
     files: Files = field(default_factory=Files)

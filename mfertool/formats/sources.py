@@ -82,11 +82,18 @@ def _not_a_recording(path: Path, findings: Findings) -> None:
     findings.add(NOT_A_RECORDING, 0, f"the file is {what}. {advice}")
 
 
+def _presumed(source: Source, options: ReadOptions) -> Source:
+    if source.format is None and options.rate is not None:
+        fitting = (each for each in FORMATS if each.fits_with_a_rate(SourceFile(source.path)))
+        return source._replace(format=next(fitting, None))
+    return source
+
+
 def scan(
     source: Source, options: ReadOptions, *, every_sample: bool = False
 ) -> tuple[Recording | None, Findings]:
     """All that can be read of a source, however damaged, and all that is wrong with it."""
-    findings = Findings()
+    findings, source = Findings(), _presumed(source, options)
     if source.format is None:
         _not_a_recording(source.path, findings)
         return None, findings
@@ -160,6 +167,7 @@ def open_source(source: Source, options: ReadOptions) -> Recording:
 def dump_source(
     source: Source, options: ReadOptions, findings: Findings, samples: int
 ) -> Iterator[DumpRow]:
+    source = _presumed(source, options)
     if source.format is None:
         _not_a_recording(source.path, findings)
     else:

@@ -108,7 +108,7 @@ class PydicomJudge(Judge):
                 _values(item, "ReferencedTimeOffsets"),
             )
             times.append(found)
-            texts += [item.get("UnformattedTextValue") or str(item.get("NumericValue", ""))] * len(
-                found
-            )
+            names = (name.CodeMeaning for name in item.get("ConceptNameCodeSequence", ()))
+            coded = " ".join([str(item.get("NumericValue", "")), *names])
+            texts += [item.get("UnformattedTextValue") or coded] * len(found)
         return Marks(np.concatenate(times), texts, 1e-6)

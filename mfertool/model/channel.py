@@ -30,6 +30,7 @@ class Channel:
     Two channels are equal when all but their samples is. NaN is missing, as is `missing`.
     `status` channels hold bits. `limits` are the digital limits that an EDF source declared,
     and `adc` the converter's bits and zero that a WFDB source did.
+    A lead just derived has the `rounded_step` that rounding would give it.
     """
 
     label: str
@@ -50,6 +51,7 @@ class Channel:
     waveform_class: int | None = None
     limits: tuple[int, int] | None = None
     adc: tuple[int, int] | None = field(default=None, compare=False)
+    rounded_step: Fraction | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def from_array(

@@ -133,6 +133,8 @@ def code_in(label: str) -> int:
 def ecg_lead(label: str) -> int | None:
     """The code of the ECG lead that `label` names in any usual spelling."""
     label = _ECG_SUFFIX.sub("", unicodedata.normalize("NFKC", label).strip())
+    if bracketed := re.fullmatch(r"(ecg|ekg|lead) ?[(\[](.*)[)\]]", label, re.IGNORECASE):
+        label = f"ECG {bracketed[2]}"
     bare = _ECG_PREFIX.sub("", label, count=1)
     if bare.lower() in ("x", "y", "z") and bare == label:
         return None  # as likely an axis of an accelerometer

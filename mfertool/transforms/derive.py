@@ -182,6 +182,7 @@ def derive_channel(lead: str, a: Channel, b: Channel, *, rounded: bool) -> Chann
         step=step * divisor,
         baseline=ZERO if rounded else -constant / step,
         missing=WIDE_MISSING if lacks else None,
+        rounded_step=None if rounded else min(abs(a.step), abs(b.step)),
     )
 
 

@@ -146,6 +146,8 @@ CSV = {
     "csv-no-rate": "A,B\n1,2\n",
     "csv-no-unit": "time (s),A\n0,1\n1,2\n",
     "csv-guessed": TABLE.replace("0,", "-1,") + "0,1,1\n",
+    "csv-doubtful": TABLE + "1,1,1\n2,1,1\n20,1,1\n",
+    "csv-time-columns": "time (s),timestamp (ms),A (uV)\n0,5,1\n1,1005,1\n",
     "csv-short-row": TABLE + "1,1\n",
 }
 DICOM = {

@@ -187,3 +187,19 @@ def test_resting_ecgs_give_twelve_leads_as_other_readers_see_them(source, name, 
     assert list(after) == TWELVE
     for lead, values in (before | limb_leads(before["I"], before["II"])).items():
         np.testing.assert_allclose(after[lead], values, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("fault", "options", "passed"),
+    [("", (), True), ("", ("--tolerance", 2), False), ("swapped", (), False), ("spike", (), False)],
+)
+def test_the_check_allows_for_a_device_step_coarser_than_the_stored(
+    fault, options, passed, tmp_path
+):
+    a, b = np.random.default_rng(1).integers(-300, 300, (2, 200))
+    steps = [a, b, b - a, -(a + b) // 2, (2 * a - b) // 2, (2 * b - a) // 2]
+    values = [np.rint(each * 4.88).astype(int) for each in steps]
+    values[5][7] += 60 * (fault == "spike")
+    labels = ["I", "II", "III", *(["aVL", "aVR"] if fault == "swapped" else ["aVR", "aVL"]), "aVF"]
+    mfertool.write(recording(*map(channel, labels, values)), tmp_path / "x.hea")
+    assert run("derive-leads", tmp_path / "x.hea", "--check", *options).exit_code == (not passed)

@@ -21,6 +21,12 @@ def _evident(file: SourceFile, options: ReadOptions) -> bool:
     return layout.evident(file, options)
 
 
+def _fits_with_a_rate(file: SourceFile) -> bool:
+    from mfertool.formats.csv import layout
+
+    return layout.is_table(file)
+
+
 def _load() -> Codec:
     from mfertool.formats.csv import labels, reader, rules
 
@@ -41,6 +47,7 @@ FORMAT = Format(
     recognize=_recognize,
     load=_load,
     evident=_evident,
+    fits_with_a_rate=_fits_with_a_rate,
     writing=Writing(
         outputs={"csv": Output("csv", ".csv")},
         extensions={".csv": "csv"},

@@ -17,16 +17,17 @@ import numpy as np
 
 from mfertool.base.errors import system_error
 from mfertool.base.findings import FaultError, Findings
-from mfertool.base.limits import CHUNK_SAMPLES
+from mfertool.base.limits import CHUNK_SAMPLES, MAX_ROW_COMMENTS
 from mfertool.formats.csv import rules
 from mfertool.formats.csv.clock import Clock
 from mfertool.formats.csv.decimals import parse_plain
-from mfertool.formats.csv.layout import MISSING, NUMBER, Layout, is_remark
-from mfertool.formats.csv.text import TableText, cells_of
+from mfertool.formats.csv.layout import Layout
+from mfertool.formats.csv.spelling import MISSING, NUMBER, is_remark, split_comment
+from mfertool.formats.csv.text import cells_of
 from mfertool.model.samples import Array
 
 _IN_MEMORY, _BLANKS_AT_ONCE = 4 << 20, 1 << 16
-_MOST_DIGITS, _LATEST = 15, 1e18
+_MOST_DIGITS, _LATEST = 15, 1e19
 
 
 class Decimals:
@@ -54,6 +55,35 @@ class Decimals:
                 self.places, self.divisor = self.places + 1, self.divisor * 10
 
 
+class Counter:
+    """A count of so many bits or digits, which goes on when it returns to its start."""
+
+    def __init__(self) -> None:
+        self.modulus = 0
+        self._last, self._added = math.nan, 0.0
+
+    def unwrapped(self, counts: Array) -> Array:
+        if not len(counts):
+            return counts
+        steps = np.diff(counts, prepend=self._last)
+        if not self.modulus and (steps < 0).any():
+            before = max(float((counts - steps)[(steps < 0).argmax()]), 15)
+            self.modulus = min(base ** math.ceil(math.log(before + 0.5, base)) for base in (2, 10))
+        # Any other step back is left for the grid to refuse.
+        wraps = (
+            (steps < 0) & (steps + self.modulus > 0) & (steps + self.modulus <= self.modulus / 8)
+        )
+        added = self._added + np.cumsum(wraps) * float(self.modulus)
+        self._last, self._added = counts[-1], added[-1]
+        return np.asarray(counts + added)
+
+
+def _without(cells: list[str], columns: list[int], mark: str) -> str:
+    if '"' in "".join(cells) or mark == " ":
+        raise ValueError
+    return mark.join("0" if n in columns else cell for n, cell in enumerate(cells))
+
+
 def _to_last_text(pieces: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
     """Without the blank lines at the end of the file, which are no rows even of one column."""
     blank = range(0)
@@ -71,17 +101,20 @@ def _to_last_text(pieces: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int
 class Cells:
     """Row by row: the line's number, its time, and each channel's value or NaN."""
 
-    def __init__(self, text: TableText, layout: Layout, findings: Findings) -> None:
+    def __init__(self, layout: Layout, findings: Findings) -> None:
         self._layout, self._findings, self._lock = layout, findings, threading.Lock()
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 - lives with the samples
         weakref.finalize(self, self._file.close)
-        heading = layout.headings[layout.times[0]].label if layout.times else ""
+        heading = layout.headings[layout.time_columns[0]].label if layout.times else ""
         self.clock = Clock(elapsed="elapsed" in heading.lower())
+        self.counter, self.comments = Counter(), dict[int, str]()  # by line
         self.width, self.rows = 2 + len(layout.channels), 0
         self.chunk_rows, self._recent = max(2, CHUNK_SAMPLES // 2 // self.width), dict[int, Array]()
         self.decimals = [Decimals() for _ in range(self.width)]
-        for first, lines in _to_last_text(text.pieces(layout.skipped)):
+        for first, lines in _to_last_text(layout.text.pieces(layout.skipped)):
             table = self._parse(first, lines)
+            if layout.kind == "count":
+                table[:, 1] = self.counter.unwrapped(table[:, 1])
             for column, decimals in zip(table.T[1:], self.decimals[1:], strict=True):
                 decimals.add(column)
             try:
@@ -112,15 +145,17 @@ class Cells:
         """Raises ValueError for anything unusual, which `_row` then reads or names."""
         layout, mark, stamps = self._layout, self._layout.delimiter, tuple[str, ...]()
         width = len(layout.headings)
-        if not lines or "" in lines or (layout.kind == "clock" and layout.times != [0]):
+        if not lines or "" in lines or (layout.kind == "clock" and layout.time_columns != (0,)):
             raise ValueError
         if layout.kind == "clock":
             stamps, _, rests = zip(*(line.partition(mark) for line in lines), strict=True)
             lines = [f"0{mark}{rest}" for rest in rests]
+        if unused := [n for time in layout.times[1:] if time.kind == "clock" for n in time.columns]:
+            lines = [_without(line.split(mark), unused, mark) for line in lines]
         table = self._numbers(lines)
         if len(table) != len(lines) or table.shape[1] < width:
             raise ValueError
-        times = table[:, layout.times[0]] if layout.times else np.zeros(len(table))
+        times = table[:, layout.time_columns[0]] if layout.times else np.zeros(len(table))
         if not (np.isnan(table[:, width:]).all() and (np.abs(times) < _LATEST).all()):
             raise ValueError
         if not layout.times and np.isnan(table).all(axis=1).any():
@@ -151,16 +186,22 @@ class Cells:
 
     def _row(self, number: int, line: str) -> list[float] | None:
         layout, width = self._layout, len(self._layout.headings)
+        line, comment = split_comment(line)
         cells = cells_of(line, layout.delimiter)
+        if comment and len(self.comments) < MAX_ROW_COMMENTS:
+            self.comments[number] = comment
+        elif comment:
+            message = f"the comment in line {number} is past the limit of {MAX_ROW_COMMENTS:,}"
+            self._findings.add(rules.REMARK, None, f"{message}, and is left out")
         if is_remark(line, layout.delimiter):
-            self._findings.add(rules.GUESSED, None, f"line {number} is a remark, and is left out")
+            self._findings.add(rules.REMARK, None, f"line {number} is a remark, and is left out")
             return None
         if not any(cells):
             if layout.times or (len(cells) < 2 <= width):
                 return None
             # With no times, that is the only way to say that a sample is missing.
             message = f"line {number} has only empty cells, which are taken as missing samples"
-            self._findings.add(rules.GUESSED, None, message)
+            self._findings.add(rules.EMPTY_ROW, None, message)
         if extra := [n for n in range(width, len(cells)) if cells[n]]:
             raise self._fault(number, extra[0], f"has no heading; expected {width} columns")
         if len(cells) < width:
@@ -176,7 +217,7 @@ class Cells:
         ]
 
     def _time(self, number: int, cells: list[str]) -> float:
-        if not (columns := self._layout.times):
+        if not (columns := self._layout.time_columns):
             return 0
         text = " ".join(cells[n] for n in columns)
         with contextlib.suppress(ValueError, OverflowError):

@@ -1,9 +1,8 @@
 """Read a table of samples: each column exactly, at the rate that its times stand for."""
 
 import contextlib
-import datetime as dt
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -12,79 +11,104 @@ import numpy as np
 
 from mfertool.base import limits
 from mfertool.base.findings import NOT_A_RECORDING, PAST_LIMIT, FaultError, Findings
-from mfertool.base.numbers import HALF, ONE, ZERO, exact, nearest, parse_decimal, short_text
+from mfertool.base.numbers import HALF, ONE, ZERO, exact, nearest, short_text
 from mfertool.base.text import guess_message, listed
 from mfertool.codec.reading import DumpRow, ReadOptions, samples_row
 from mfertool.codec.storage import SourceFile
 from mfertool.codec.timeline import tidy
 from mfertool.formats.csv import rules
+from mfertool.formats.csv.axis import find_axis, find_origin
 from mfertool.formats.csv.cells import Cells
 from mfertool.formats.csv.columns import Column, Placement
-from mfertool.formats.csv.layout import TIME_UNITS, Heading, Layout, find_layout, time_unit
-from mfertool.formats.csv.text import TableText
+from mfertool.formats.csv.doubts import doubts
+from mfertool.formats.csv.layout import Layout, find_layout
 from mfertool.formats.csv.timing import Grid, NoGridError, find_grid
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
 from mfertool.model.leads import STATUS_LEAD, lead_code
-from mfertool.model.recording import Recording, Segment, later
+from mfertool.model.recording import Recording, Segment
 from mfertool.model.samples import Array
 from mfertool.model.units import usual_spelling
 
 _SLACK = Fraction(1, 100)
-_UNIX_TIME = 10**8  # seconds; no elapsed time begins so late
+_SIX_DIGITS = 1e-5  # minutes and hours have no finite decimals, so they are cut to some digits
 
 
 def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
-    text = TableText(SourceFile(path), options.encoding)
-    layout = find_layout(text)
-    if layout is None or not layout.channels:
-        findings.add(NOT_A_RECORDING, 0, "the file holds no table of numbers. Check --encoding")
-        return None
-    if text.guess:
-        findings.add(rules.GUESSED, None, guess_message(text.guess))
+    return _read(path, options, findings)[0]
+
+
+def _read(
+    path: Path, options: ReadOptions, findings: Findings
+) -> tuple[Recording | None, Layout | None]:
+    layout = None
     try:
-        return _Reader(text, layout, options, findings).read(path)
+        layout = find_layout(SourceFile(path), options)
+        if layout is None or not layout.channels:
+            raise FaultError(
+                NOT_A_RECORDING, 0, "the file holds no table of numbers. Check --encoding"
+            )
+        if len(layout.channels) > limits.MAX_CHANNELS:
+            message = (
+                f"the columns are past the limit of {limits.MAX_CHANNELS:,} channels. If the "
+                "samples run along the rows, save them as columns"
+            )
+            raise FaultError(PAST_LIMIT, None, message)
+        if layout.text.guess:
+            findings.add(rules.GUESSED, None, guess_message(layout.text.guess))
+        reader = _by_a_time_that_fits(layout, options, findings)
+        return reader.read(path), reader.layout
     except FaultError as fault:
         fault.report(findings)
-        return None
+        return None, layout
+
+
+def _by_a_time_that_fits(layout: Layout, options: ReadOptions, findings: Findings) -> "_Reader":
+    """A logger may note when each packet arrived, beside the time or the count of its sensor."""
+    first = _Reader(layout, options, findings)
+    try:
+        return first.fitted()
+    except FaultError as fault:
+        for time in layout.times[1:] if fault.rule is rules.BAD_TIMES else ():
+            times = [time, *(other for other in layout.times if other != time)]
+            with contextlib.suppress(FaultError):
+                other = _Reader(layout._replace(times=times), options, Findings()).fitted()
+                if math.isclose(other.span, first.span, rel_tol=0.05, abs_tol=1):
+                    unfit, taken = (_names(layout, t.columns) for t in (layout.times[0], time))
+                    message = f"the times of {unfit} fit no rate, so {taken} is taken"
+                    findings.add(rules.UNFIT_TIME, None, message)
+                    return other.reporting_to(findings)
+        raise
+
+
+def _names(layout: Layout, columns: Iterable[int]) -> str:
+    return listed(layout.headings[n].label or f"column {n + 1}" for n in columns)
 
 
 class _Reader:
-    def __init__(self, text: TableText, layout: Layout, options: ReadOptions, findings: Findings):
-        self._layout, self._options, self._findings = layout, options, findings
-        if len(layout.channels) > limits.MAX_CHANNELS:
-            raise FaultError(
-                PAST_LIMIT,
-                None,
-                f"the columns are past the limit of {limits.MAX_CHANNELS:,} channels",
-            )
-        self._heading = layout.headings[layout.times[0]] if layout.times else Heading("", "")
-        self._rate = options.rate
-        stated = parse_decimal(
-            self._heading.unit.removesuffix(" sec")
-        )  # as rdsamp's exports have it
-        if layout.kind == "count" and stated and stated > 0:
-            self._rate = self._rate or 1 / stated
-        if layout.kind in (None, "count") and self._rate is None:
-            raise FaultError(
-                rules.NO_RATE,
-                None,
-                "no column is headed as the time. Give --rate, or head the first column time (s)",
-            )
-        self._second = self._time_unit()
-        self._cells = Cells(text, layout, findings)
-        if not self._cells.rows:
+    def __init__(self, layout: Layout, options: ReadOptions, findings: Findings):
+        self.layout, self._options, self._findings = layout, options, findings
+        self._axis = find_axis(layout, options.rate, findings)
+        self._second, self._rate = self._axis.second, self._axis.rate
+        self._cells = cells = Cells(layout, findings)
+        if not cells.rows:
             raise FaultError(rules.BAD_CELL, None, "there is no row of samples; expected some")
+        last = cells.chunk((cells.rows - 1) // cells.chunk_rows)
+        self._ends = exact(float(cells.chunk(0)[0, 1])), exact(float(last[-1, 1]))
+        self.span = float((self._ends[1] - self._ends[0]) * self._second)
+        self._places: list[Placement] = []
 
-    def _time_unit(self) -> Fraction:
-        """The seconds that 1 in the time column stands for."""
-        if self._layout.kind != "number":
-            return 1 / (self._rate or ONE) if self._layout.kind == "count" else ONE
-        if (unit := time_unit(self._heading)) and unit not in TIME_UNITS:
-            raise FaultError(
-                rules.BAD_TIMES, None, f"the time is in {unit[:40]!r}; expected s, ms, us, min or h"
-            )
-        return TIME_UNITS.get(unit or "s", ONE)
+    def fitted(self) -> "_Reader":
+        self._places = [Placement(grid) for grid in self._grids()]
+        return self
+
+    def reporting_to(self, findings: Findings) -> "_Reader":
+        """Its findings about the cells are there already, from the first attempt."""
+        for found in self._findings.items:
+            if found.rule is rules.TIME_UNIT:
+                findings.add(found.rule, None, found.message)
+        self._findings = findings
+        return self
 
     def _times(self, column: int | None) -> Iterator[tuple[Array, Array]]:
         for rows in self._cells.chunks():
@@ -94,12 +118,13 @@ class _Reader:
     def _grids(self) -> list[Grid]:
         """One for all the columns; failing that, one for each, as when rates do not nest."""
         columns, places = range(2, self._cells.width), self._cells.decimals[1].places
-        if self._layout.kind is None:
+        if self.layout.kind is None:
             return [Grid(0, self._rate or ONE, True) for _ in columns]
         unit = ZERO if places is None else Fraction(1, 10**places)
         rate = self._rate and self._rate * self._second
+        digits = _SIX_DIGITS if self._second > 1 and not self._axis.counts else 0
         try:
-            return [find_grid(partial(self._times, None), unit, rate)] * len(columns)
+            return [find_grid(partial(self._times, None), unit, rate, digits)] * len(columns)
         except NoGridError as error:
             with contextlib.suppress(NoGridError, ValueError):
                 grids = [find_grid(partial(self._times, n), unit, rate) for n in columns]
@@ -113,26 +138,14 @@ class _Reader:
             raise FaultError(
                 rules.BAD_TIMES,
                 None,
-                f"line {error.line}, column {self._layout.times[0] + 1}: the time fits no rate; "
-                f"expected {expected}. Nothing is resampled: mend the times, or drop the column "
-                f"and give --rate",
+                f"line {error.line}, column {self.layout.time_columns[0] + 1}: the time fits no "
+                f"rate; expected {expected}. Nothing is resampled: mend the times, or drop the "
+                "column and give --rate",
             ) from None
 
-    def _origin(self, first: Fraction) -> tuple[Fraction, dt.datetime | dt.time | None]:
-        """The time in the table at which the recording starts, and its start on the clock."""
-        for remark in self._cells.clock.remarks:
-            self._findings.add(rules.GUESSED, None, remark)
-        if self._layout.kind == "number" and first >= _UNIX_TIME:
-            self._findings.add(rules.GUESSED, None, "the times were taken as Unix time, in UTC")
-            return first, later(dt.datetime(1970, 1, 1), first)
-        if first < 0:
-            message = f"the first time, {short_text(first)} s, is taken as 0, and all move with it"
-            self._findings.add(rules.GUESSED, None, message)
-        return min(first, ZERO), self._cells.clock.start
-
     def read(self, path: Path) -> Recording:
-        cells, layout = self._cells, self._layout
-        places = [Placement(grid) for grid in self._grids()]
+        cells, layout, places = self._cells, self.layout, self._places
+        commented, comments = np.array(list(cells.comments)), list[tuple[int, Fraction]]()
         for number, rows in enumerate(cells.chunks()):
             indices = {
                 g: g.indices(rows[:, 1], number * cells.chunk_rows)
@@ -140,8 +153,16 @@ class _Reader:
             }
             for column, place in enumerate(places, 2):
                 place.add(indices[place.grid][~np.isnan(rows[:, column])])
-        head, tail = (exact(float(time)) for time in (cells.chunk(0)[0, 1], rows[-1, 1]))
-        origin, start = self._origin(head * self._second)
+            for row in (
+                np.flatnonzero(np.isin(rows[:, 0], commented)).tolist() if cells.comments else ()
+            ):
+                grid = places[0].grid
+                time = exact(grid.first) + int(indices[grid][row]) / grid.rate
+                comments.append((int(rows[row, 0]), time * self._second))
+        head, tail = self._ends
+        origin, start = find_origin(
+            layout, self._axis, cells.clock, head * self._second, self._findings
+        )
         alike = len({place.stride for place in places if place.count}) < 2
         segments, channels = list[Segment](), list[Channel]()
         for column, place in enumerate(places, 2):
@@ -156,6 +177,7 @@ class _Reader:
             ]
         self._note_guesses(channels)
         notes = tuple(Annotation(kind="note", text=title) for title in layout.titles)
+        notes += tuple(Annotation(at - origin, text=cells.comments[line]) for line, at in comments)
         order = tuple(channel.name for channel in channels)
         recording = Recording(
             tidy(segments),
@@ -194,45 +216,69 @@ class _Reader:
         return self._second / Fraction(2 * 10 ** (9 if places is None else places))
 
     def _channel(self, number: int, samples: Column, rate: Fraction) -> Channel:
-        label, unit = self._layout.headings[self._layout.channels[number]]
+        label, unit = self.layout.headings[self.layout.channels[number]]
         label, unit = label or f"ch{number + 1}", usual_spelling(unit or self._options.unit or "")
         lead = lead_code(label, unit)
-        spatial = self._heading.label.lower().startswith("distance")
+        spatial = _names(self.layout, self.layout.time_columns).lower().startswith("distance")
         return Channel(
             label, samples, rate, samples.step, ZERO, unit, samples.missing, lead, per_metre=spatial
         )
 
     def _note_guesses(self, channels: list[Channel]) -> None:
-        if number := self._layout.maybe_thousands:
-            message = f"numbers such as {number} were read as decimals, and not as thousands"
-            self._findings.add(rules.GUESSED, None, message)
+        layout, add = self.layout, self._findings.add
+        found = doubts(layout.headings, layout.channels, layout.rows, timed=layout.is_timed)
+        for rule, message in (*layout.guesses, *found):
+            add(rule, None, message)
+        unused = (n for time in layout.times[1:] if time.kind != "count" for n in time.columns)
+        if names := _names(layout, unused):
+            used = _names(layout, layout.time_columns)
+            add(
+                rules.TIME_COLUMNS,
+                None,
+                f"the time is that of {used}; left out as further times: {names}",
+            )
+        if modulus := self._cells.counter.modulus:
+            add(
+                rules.COUNT_WRAPS, None, f"the count returns from {modulus - 1:,} to 0, and goes on"
+            )
+        pairs = list(zip(self._places, channels, strict=True))
+        place, fullest = max(pairs, key=lambda pair: pair[0].count / max(1, pair[1].length))
+        if 2 * place.count < fullest.length:
+            add(
+                rules.MOSTLY_MISSING,
+                None,
+                f"at {short_text(fullest.rate)} Hz, {fullest.length - place.count:,} of "
+                f"{fullest.length:,} samples are missing. Check the unit of the time, and --rate",
+            )
         if bare := listed(c.label for c in channels if not c.unit and c.lead != STATUS_LEAD):
             self._findings.add(
                 rules.NO_UNIT, None, f"no unit is stated for {bare}; --unit gives one"
             )
-        unstated = self._layout.kind == "number" and not time_unit(self._heading) and not self._rate
-        if unstated and (fastest := max(channel.rate for channel in channels)) <= 1:
+        if self._axis.is_assumed and (fastest := max(channel.rate for channel in channels)) <= 1:
             message = (
                 f"the times were taken as seconds, which gives {short_text(fastest)} Hz; a heading "
-                f"such as time (ms) says otherwise"
+                f"such as time (ms), or --rate, says otherwise"
             )
-            self._findings.add(rules.GUESSED, None, message)
+            add(rules.SECONDS_GUESSED, None, message)
 
 
 def dump(path: Path, options: ReadOptions, findings: Findings, samples: int) -> Iterator[DumpRow]:
     """How the table was understood. All is at offset 0, since it is worked out from many lines."""
-    recording, text = read(path, options, findings), TableText(SourceFile(path), options.encoding)
-    if (layout := find_layout(text)) is None:
+    recording, layout = _read(path, options, findings)
+    if layout is None:
         return
     facts: list[tuple[str, object]] = [
-        ("encoding", text.codec),
+        ("encoding", layout.text.codec),
         ("delimiter", layout.delimiter),
         ("decimal_mark", layout.decimal),
         *(("title", title) for title in layout.titles),
         ("first_data_line", layout.skipped + 1),
     ]
     yield from (DumpRow(0, 0, name, 0, b"", value, repr(value)) for name, value in facts)
-    roles = dict.fromkeys(layout.times, "time") | dict.fromkeys(layout.channels, "channel")
+    roles = {
+        n: "further time" for time in layout.times if time.kind != "count" for n in time.columns
+    }
+    roles |= dict.fromkeys(layout.time_columns, "time") | dict.fromkeys(layout.channels, "channel")
     for number, (label, unit) in enumerate(layout.headings):
         role = roles.get(number, "row number")
         value = {"label": label, "unit": unit, "role": role}

@@ -1,6 +1,7 @@
 """A table's text in pieces of whole lines, however the file was saved."""
 
 import contextlib
+import copy
 import csv
 import io
 import re
@@ -23,7 +24,8 @@ class TableText:
 
     def __init__(self, file: SourceFile, encoding: str | None, size: int = HEAD_BYTES) -> None:
         self._file, raw, self.guess = file, file.peek(0, size), None
-        whole = len(raw) == file.size
+        self.is_whole = whole = len(raw) == file.size
+        self._in_memory = False
         if found := unicode_form(raw):
             self.codec, self._mark = found
         else:
@@ -33,8 +35,17 @@ class TableText:
         lines_read = re.split(r"\r\n|\r|\n", raw[self._mark :].decode(self.codec, "replace"))
         self.head = [line.rstrip("\x1a") for line in (lines_read if whole else lines_read[:-1])]
 
+    def with_lines(self, lines: list[str]) -> "TableText":
+        """The same file, as if it held these."""
+        other = copy.copy(self)
+        other.head, other._in_memory = lines, True
+        return other
+
     def pieces(self, skipped: int) -> Iterator[tuple[int, list[str]]]:
         """The lines after the first `skipped`, each piece with its first line's number."""
+        if self._in_memory:
+            yield skipped + 1, self.head[skipped:]
+            return
         try:
             with open(self._file.path, "rb") as raw:
                 raw.seek(self._mark)

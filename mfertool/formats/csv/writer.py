@@ -15,7 +15,7 @@ from mfertool.codec.messages import STARTS_MOVED
 from mfertool.codec.pipeline import pipe
 from mfertool.codec.stretches import Stretches
 from mfertool.codec.timeline import frame_interval, keeps_gaps, segment_spans
-from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, no_common_grid
+from mfertool.codec.writing import Sheet, WriteJob, WrittenSignal, channels_option, no_common_grid
 from mfertool.formats.csv import messages
 from mfertool.formats.interface import Output
 from mfertool.model.channel import Channel
@@ -41,7 +41,7 @@ def write(recording: Recording, name: str, job: WriteJob, output: Output) -> Non
     tracks, stretches = recording.channels, rows_of(recording, job)
     per_grain = [int(track.rate * stretches.unit) for track in tracks]
     if sum(per_grain) > MAX_FRAME_SAMPLES or math.lcm(*per_grain) * _CHUNK_CELLS >= 2**62:
-        raise no_common_grid()
+        raise no_common_grid(recording)
     job.check_fill(stretches.total * max(per_grain) * len(tracks) // 4, recording)
     first = _time_heading(recording, job)
     _note_losses(recording, stretches, job)
@@ -57,8 +57,9 @@ def write(recording: Recording, name: str, job: WriteJob, output: Output) -> Non
 def _time_heading(recording: Recording, job: WriteJob) -> str:
     spatial = {track.first.per_metre for track in recording.channels}
     if len(spatial) > 1:
+        timed = channels_option(recording, [t for t in recording.channels if not t.first.per_metre])
         raise RefusedError(
-            "some channels are sampled by time and some by distance. Use --channels."
+            f"some channels are sampled by time and some by distance. Use --to mfer, or {timed}."
         )
     if job.options.time == "elapsed":
         return "distance (m)" if spatial == {True} else "time (s)"

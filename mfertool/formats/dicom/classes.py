@@ -1,7 +1,6 @@
 """The three ECG storage classes, and which of them holds a recording."""
 
 import math
-import shlex
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from mfertool.base.text import listed
 from mfertool.codec.fitting import Room, exact_scaling
 from mfertool.codec.survey import Survey
 from mfertool.codec.timeline import has_common_grid
+from mfertool.codec.writing import channels_option
 from mfertool.formats.dicom.elements import WAVEFORM_CLASSES
 from mfertool.formats.interface import Output
 from mfertool.model import leads
@@ -98,7 +98,7 @@ def class_for(parts: Sequence[Recording]) -> EcgClass:
     elif any(shape.rate < 200 for shape in shapes):
         problem = "under 200 Hz, DICOM takes at most 12 channels, all of one rate"
     if fitting := _fitting_channels(parts[0]):
-        ways.append(f"--channels {shlex.quote(fitting)}")
+        ways.append(channels_option(parts[0], fitting))
     ways.append("--to wfdb" if has_common_grid(parts[0]) else "--to mfer")
     raise RefusedError(f"{problem}. Use {', or '.join(ways)}.", "does not fit the format")
 
@@ -124,20 +124,13 @@ def _ecg_tracks(recording: Recording) -> list[Track]:
     return [track for track in recording.channels if is_ecg(track.first)]
 
 
-def _fitting_channels(recording: Recording) -> str:
-    """As many as one class holds, the fastest first, as a value for --channels."""
+def _fitting_channels(recording: Recording) -> list[Track]:
+    """As many as one class holds, the fastest first."""
     chosen: list[Track] = []
     for track in sorted(_ecg_tracks(recording), key=lambda track: -track.rate):
         shapes = [shape_of(group) for group in grouped([*chosen, track])]
         chosen += [track] if any(each.allows(shapes) for each in CLASSES) else []
-    labels = [track.label for track in recording.channels]
-    return ",".join(
-        label
-        if labels.count(label) == 1 and label.strip() == label and "," not in label
-        else str(n)
-        for n, (label, track) in enumerate(zip(labels, recording.channels, strict=True), 1)
-        if track in chosen
-    )
+    return chosen
 
 
 def _shapes(*parts: Recording) -> list[Shape]:

@@ -17,7 +17,14 @@ import numpy as np
 from mfertool.base.errors import RefusedError
 from mfertool.base.text import listed
 from mfertool.codec import carry
-from mfertool.codec.fitting import MisfitError, Scaling, apply_scaling, choose_scaling
+from mfertool.codec.fitting import (
+    WIDEST,
+    MisfitError,
+    Scaling,
+    apply_scaling,
+    choose_scaling,
+    naming_ways_out,
+)
 from mfertool.codec.interleave import Block, chunk_ranges, interleave
 from mfertool.codec.pipeline import pipe
 from mfertool.codec.survey import survey
@@ -166,13 +173,13 @@ class _Writer:
             return [apply_scaling(c, room, Scaling(Fraction(round(c.baseline)))) for c in channels]
         surveys, fitted = survey(channels, job.progress), []
         room = ROOM if any(found.missing or found.infinite for found in surveys) else room
-        for channel, found in zip(channels, surveys, strict=True):
+        pairs = list(zip(channels, surveys, strict=True))
+        for channel, found in pairs:
             scaling = Scaling(zero := Fraction(round(channel.baseline)))
             low, high = found.low - zero, found.high - zero
             if channel.floating or not room.low <= low <= high <= room.high:
-                scaling = choose_scaling(
-                    channel, found, room, lossy=job.options.lossy, ways_out=["--to wfdb"]
-                )
+                with naming_ways_out(pairs, room, WIDEST):
+                    scaling = choose_scaling(channel, found, room, lossy=job.options.lossy)
             fitted.append(apply_scaling(channel, room, scaling))
         return fitted
 

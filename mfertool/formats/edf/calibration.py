@@ -174,8 +174,7 @@ def _calibrate(
         room = room._replace(low=variant.lowest, missing=None)
     scaling, need, error = Scaling(), None, ZERO
     if found is not None:
-        ways = ["--to bdf" if variant.width == 2 else "--to wfdb"]
-        scaling = choose_scaling(channel, found, room, lossy=lossy, ways_out=ways)
+        scaling = choose_scaling(channel, found, room, lossy=lossy)
         low, high = ((end - scaling.origin) / scaling.divisor for end in (found.low, found.high))
         first, last = math.floor(low) - reserve, math.ceil(high)
         need = (

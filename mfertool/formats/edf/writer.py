@@ -17,7 +17,7 @@ from mfertool.base.errors import RefusedError
 from mfertool.base.numbers import ONE, ZERO
 from mfertool.base.text import counted, listed
 from mfertool.codec import carry
-from mfertool.codec.fitting import MisfitError, Room
+from mfertool.codec.fitting import WIDEST, MisfitError, Room, naming_ways_out
 from mfertool.codec.interleave import Block, Reader, chunk_ranges, interleave
 from mfertool.codec.packing import INT24
 from mfertool.codec.pipeline import pipe
@@ -102,7 +102,7 @@ class _Writer:
             spans += segment_spans(recording)
         grain_samples = sum(int(track.rate * grain) for track in self._tracks)
         if grain_samples > limits.MAX_FRAME_SAMPLES:
-            raise no_common_grid()
+            raise no_common_grid(recording)
         demand = Demand(
             grain,
             grain_samples * self._variant.width,
@@ -123,7 +123,10 @@ class _Writer:
         job.check_time_axis(recording, variant.name)
         job.note_opaque(recording, variant.name)
         found = self._flatten()
-        headers, written = self._signal_headers(found)
+        surveys = survey([signal.channel for signal in found], job.progress) if job.surveyed else []
+        pairs = [(signal.channel, seen) for signal, seen in zip(found, surveys, strict=False)]
+        with naming_ways_out(pairs, _room(variant), {"bdf": _room(VARIANTS["bdf"]), **WIDEST}):
+            headers, written = self._signal_headers(found, surveys or [None] * len(found))
         drift = self._stretches.moved_starts(self._tracks)
         job.note_drift(drift)
         self._lists.add(AnnotationTable.of(drift))
@@ -160,9 +163,7 @@ class _Writer:
         job.check_fill(sum(lengths), self._recording)
         if self._recording.stored_count < sum(lengths) and not job.surveyed:
             raise MisfitError  # the runs of missing samples need room before the first record
-        room = Room.of_bits(self._variant.name, 8 * self._variant.width)._replace(
-            whole_baseline=False
-        )
+        room = _room(self._variant)
         found = [
             signal
             for track, length in zip(self._tracks, lengths, strict=True)
@@ -181,12 +182,9 @@ class _Writer:
         return found
 
     def _signal_headers(
-        self, found: list[Signal]
+        self, found: list[Signal], surveys: Sequence[Survey | None]
     ) -> tuple[list[dict[str, str]], list[WrittenSignal]]:
         job, name = self._job, self._variant.name
-        surveys: Sequence[Survey | None] = [None] * len(found)
-        if job.surveyed:
-            surveys = survey([signal.channel for signal in found], job.progress)
         headers, written, carried = [], [], []
         for number, ((_, channel, spans), seen) in enumerate(zip(found, surveys, strict=True)):
             stored, unit, stated, error = calibrate(
@@ -276,6 +274,10 @@ class _Writer:
         for chunk in chunk_ranges(blocks, total):
             yield interleave(blocks, readers, chunk.start, chunk.stop).reshape(-1).data
             self._job.progress("Writing", chunk.stop / total)
+
+
+def _room(variant: Variant) -> Room:
+    return Room.of_bits(variant.name, 8 * variant.width)._replace(whole_baseline=False)
 
 
 def _read_packed(channel: Channel, start: int, stop: int) -> Array:

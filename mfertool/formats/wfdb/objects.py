@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mfertool.base.errors import UsageError
+from mfertool.base.errors import RefusedError, UsageError
 from mfertool.base.numbers import ZERO, exact
-from mfertool.codec.fitting import apply_scaling, choose_scaling, exact_scaling
-from mfertool.codec.survey import survey
+from mfertool.codec.fitting import Room, Scaling, apply_scaling, choose_scaling, exact_scaling
+from mfertool.codec.survey import Survey, survey
 from mfertool.codec.timeline import flatten, frame_interval, frames_to_cover
 from mfertool.formats.wfdb.annotations import annotation_files, table_of
 from mfertool.formats.wfdb.comments import comment_lines, read_comments
@@ -21,6 +21,13 @@ from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Recording, Segment
 from mfertool.model.samples import InMemory
+
+
+def _scaling(channel: Channel, found: Survey, room: Room) -> Scaling:
+    try:
+        return choose_scaling(channel, found, room, lossy=False)
+    except RefusedError as error:
+        raise RefusedError(f"{error}. Use physical().", error.cause) from None
 
 
 def record_fields(recording: Recording, name: str) -> dict[str, Any]:
@@ -36,12 +43,7 @@ def record_fields(recording: Recording, name: str) -> dict[str, Any]:
     )
     narrow = all(exact_scaling(channel, found, SIGNAL_FORMATS[16].room) for channel, found in pairs)
     form = SIGNAL_FORMATS[16 if narrow else 32]
-    channels = [
-        apply_scaling(
-            c, form.room, choose_scaling(c, found, form.room, lossy=False, ways_out=["physical()"])
-        )
-        for c, found in pairs
-    ]
+    channels = [apply_scaling(c, form.room, _scaling(c, found, form.room)) for c, found in pairs]
     channels = [channel.in_unit(signal_unit(channel.unit)) for channel in channels]
     values = [channel.samples.read(0, channel.length).astype(np.int64) for channel in channels]
     per_frame, count = [int(channel.rate * interval) for channel in channels], len(channels)

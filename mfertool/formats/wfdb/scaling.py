@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from mfertool.codec.fitting import (
+    WIDEST,
     Fitted,
     MisfitError,
     Room,
@@ -13,6 +14,7 @@ from mfertool.codec.fitting import (
     baseline_fits,
     choose_scaling,
     exact_scaling,
+    naming_ways_out,
 )
 from mfertool.codec.interleave import Block, chunk_ranges
 from mfertool.codec.survey import Survey, survey
@@ -39,10 +41,10 @@ def fit(
     for chosen in formats:
         if all(exact_scaling(channel, found, chosen.room) for channel, found in pairs):
             break
-    ways = ["--to mfer"] if chosen.number == 32 else ["a wider format such as --to wfdb"]
     fitted, room = [], chosen.room
     for channel, found in pairs:
-        scaling = choose_scaling(channel, found, room, lossy=job.options.lossy, ways_out=ways)
+        with naming_ways_out(pairs, room, WIDEST):
+            scaling = choose_scaling(channel, found, room, lossy=job.options.lossy)
         if chosen.bits > 16:
             scaling = _clear_of_missing(channel, found, room, scaling, job)
         fitted.append(apply_scaling(channel, room, scaling))

@@ -89,7 +89,7 @@ class _Writer:
         job.note_opaque(recording, "WFDB")
         too_slow = self._rate < limits.MIN_RATE
         if sum(self._per_frame.values()) > limits.MAX_FRAME_SAMPLES or too_slow:
-            raise no_common_grid()
+            raise no_common_grid(recording)
         if averaged := [track.label for track in self._tracks if self._per_frame[track] > 1]:
             job.note(messages.AVERAGED(labels=listed(averaged), rate=short_text(self._rate)))
         drift = snap_annotations(self._tracks)
