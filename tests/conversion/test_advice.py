@@ -91,6 +91,6 @@ def test_derived_leads_that_are_too_fine_are_told_to_round(tmp_path):
     command = ("derive-leads", source, tmp_path / "x.edf")
     ways = list(ways_out(run(*command).stderr, mfertool.derive_leads(made)))
     assert ["--round"] in ways
-    assert [run(*command, "--force", *way).exit_code for way in ways] == [0] * 4
+    assert [run(*command, "--dry-run", *way).exit_code for way in ways] == [0] * 4
     run("derive-leads", source, tmp_path / "y.mwf")
     assert "--round" not in run("convert", tmp_path / "y.mwf", tmp_path / "y.edf").stderr
