@@ -20,7 +20,7 @@ if TYPE_CHECKING:
         verify,
         write,
     )
-    from mfertool.archive.audit import Verdict
+    from mfertool.archive.verify import Verdict
     from mfertool.base.errors import DataError, MfertoolError, RefusedError, UsageError
     from mfertool.base.findings import Finding
     from mfertool.base.messages import Message
@@ -47,7 +47,7 @@ __all__ = [
 
 _HOMES = {
     "api": "compare convert convert_folder open restore save_plot validate verify write",
-    "archive.audit": "Verdict",
+    "archive.verify": "Verdict",
     "model.channel": "Channel",
     "proof.comparison": "Comparison Difference",
     "base.errors": "DataError MfertoolError RefusedError UsageError",

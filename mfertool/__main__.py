@@ -25,9 +25,9 @@ def main() -> None:
         if not interruption.happened:
             raise
         interruption.end()
-        from mfertool.disk.scratch import remove_own
+        from mfertool.disk.scratch import close_own
 
-        remove_own()
+        close_own()
         with contextlib.suppress(OSError, AttributeError):
             sys.stderr.write("error: interrupted; no partial output was kept.\n")
         sys.exit(_INTERRUPTED)

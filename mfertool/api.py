@@ -6,10 +6,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Unpack
 
-from mfertool.archive.audit import Verdict, audit
-from mfertool.archive.folder import FolderRun
-from mfertool.archive.plan import RunOptions
+from mfertool.archive import guard_for
 from mfertool.archive.restore import restore_one
+from mfertool.archive.run import FolderRun, RunOptions
+from mfertool.archive.verify import Audit, Verdict
 from mfertool.base.messages import texts
 from mfertool.base.progress import Progress, no_progress
 from mfertool.codec.reading import ReadOptions
@@ -17,6 +17,7 @@ from mfertool.codes import check_codes
 from mfertool.conversion.options import OptionKeywords, Options, Result
 from mfertool.conversion.single import convert_file, write_recording
 from mfertool.conversion.stages import with_parts_beside
+from mfertool.disk.guard import Guard
 from mfertool.formats.sources import identify, open_source
 from mfertool.model.recording import Recording
 from mfertool.plot.page import save_page
@@ -54,6 +55,10 @@ def _checked(keywords: OptionKeywords) -> Options:
     return options
 
 
+def _guard(options: Options) -> Guard:
+    return guard_for(force=options.force, dry_run=options.dry_run, supersedes=True)
+
+
 def write(
     recording: Recording,
     dest: PathLike,
@@ -63,7 +68,9 @@ def write(
 ) -> Result:
     """Write a recording in the format that `to`, or else the extension of `dest`, names."""
     checked = _checked(options)
-    return write_recording(recording, Path(dest), checked, progress).ignoring(checked.ignore)
+    return write_recording(recording, Path(dest), checked, _guard(checked), progress).ignoring(
+        checked.ignore
+    )
 
 
 def convert(
@@ -75,7 +82,9 @@ def convert(
 ) -> Result:
     """Convert one recording. The keywords are the options of the command."""
     checked = _checked(options)
-    return convert_file(Path(source), Path(dest), checked, progress).ignoring(checked.ignore)
+    return convert_file(Path(source), Path(dest), checked, _guard(checked), progress).ignoring(
+        checked.ignore
+    )
 
 
 def convert_folder(
@@ -101,8 +110,8 @@ def convert_folder(
     checked = _checked(options)
     with FolderRun([Path(each) for each in sources], Path(dest), checked, settings) as run:
         for done in run:
-            while run.warnings:
-                done.result.warn(run.warnings.pop(0))
+            done.result.say(*run.messages)
+            run.messages.clear()
             yield done.result.ignoring(checked.ignore)
 
 
@@ -163,7 +172,7 @@ def verify(
 ) -> Iterator[Verdict]:
     """Audit the DEST of a folder run: a verdict on each of its files, then of `sources`."""
     paths = [Path(source) for source in sources]
-    return audit(Path(dest), paths, deep=deep, jobs=jobs, exclude=exclude, progress=progress)
+    return iter(Audit(Path(dest), paths, deep=deep, jobs=jobs, exclude=exclude, progress=progress))
 
 
 def save_plot(
@@ -175,4 +184,4 @@ def save_plot(
     progress: Progress = no_progress,
 ) -> list[str]:
     """Draw a recording as PNG, SVG or PDF. Returns notes on what the picture leaves out."""
-    return texts(save_page(recording, Path(dest), layout, force=force, progress=progress))
+    return texts(save_page(recording, Path(dest), layout, guard_for(force=force), progress))

@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that a program can check."""
 
 import ast
+import functools
 import graphlib
 import re
 import runpy
@@ -17,6 +18,8 @@ LAYERS = [*LAYERS.split(), "codec", "model", "disk", "base", "version"]
 SEAMS = {
     # A command and its work.
     "cli": ("cli.folder_report", "codes", "archive", "batch", "conversion", "reports"),
+    # The guard and its keeper.
+    "archive": ("archive.keeper",),
     # A conversion and its proof, or a stage that only an option calls for.
     "conversion": ("proof", "conversion", "transforms"),
 }
@@ -58,9 +61,44 @@ def is_seam(module, other):
     return other.startswith(SEAMS.get(layer, ()))
 
 
-def breaches(modules):
-    trees = {name: ast.parse(text) for name, text in modules.items()}
-    for name, tree in trees.items():
+# What only disk/ may name. `replace` and `remove` are also methods of texts and lists.
+FOR_DISK = re.compile(
+    r"""os\.(name|open|fdopen|write|dup2|f?truncate|f(data)?sync|renames?|replace|remove(dirs)?
+        |(un|sym)?link|mkdirs?|makedirs|rmdir|[fl]?ch(mod|own)|utime|uname|posix_\w+)
+    |(os\.path\.same\w+|sys\.(platform|getwindowsversion)|io\.FileIO)
+    |(tempfile|fcntl|msvcrt|platform|ctypes|winreg)(\..*)?
+    |shutil\.(?!copyfileobj|get_terminal_size).*
+    |.*\.(unlink|mkdir|rmdir|rename|touch|l?chmod|write_(bytes|text)|(sym|hard)link_to|samefile
+        |tofile)
+    |mfertool\.disk\.(staging\.Permit|system\.(REAL|DRY)|names\.WINDOWS)""",
+    re.VERBOSE,
+)
+
+
+def reaches_past_the_door(node):
+    if isinstance(node, ast.Call):
+        called, given = ast.unparse(node.func), [*node.args, *(k.value for k in node.keywords)]
+        texts = [each.value for each in given if isinstance(each, ast.Constant)]
+        if called.rpartition(".")[2] == "open":
+            return any(re.fullmatch("[rbt]*[wax+][bt+]*", str(text)) for text in texts)
+        if called in ("hasattr", "getattr"):
+            return ast.unparse(given[0]) in ("os", "sys", "signal")
+        return called == "Kept" or (
+            called.endswith(".replace") and len(given) == 1 and not node.keywords
+        )
+    names = [ast.unparse(node)] if isinstance(node, ast.Attribute) else imported(node)
+    return any(map(FOR_DISK.fullmatch, names))
+
+
+@functools.cache
+def parsed(text):
+    tree = ast.parse(text)
+    return tree, set(ours(tree))
+
+
+def breaches(modules, only=None):
+    for name in [only] if only else modules:
+        tree = parsed(modules[name])[0]
         layer, folder = name.split(".")[0], folder_of(name)
         for other in ours(tree):
             if not other or LAYERS.index(other.split(".")[0]) < LAYERS.index(layer):
@@ -70,6 +108,8 @@ def breaches(modules):
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef) and not all(is_seam(name, o) for o in ours(node)):
                 yield f"{name} imports inside a function"
+            if layer != "disk" and reaches_past_the_door(node):
+                yield f"{name} goes past the door to the disk: {ast.unparse(node)}"
             if {"wfdb", "pyedflib"} & set(imported(node)) and layer != "interop":
                 yield f"{name} uses a judge"
             if isinstance(node, ast.Compare | ast.MatchValue) and layer != "formats":
@@ -78,7 +118,7 @@ def breaches(modules):
                 if texts & NAMES and layer != "interop":
                     yield f"{name} compares a format's name"
     try:
-        graphlib.TopologicalSorter({n: set(ours(t)) - {n} for n, t in trees.items()}).prepare()
+        graphlib.TopologicalSorter({n: parsed(t)[1] - {n} for n, t in modules.items()}).prepare()
     except graphlib.CycleError as error:
         yield f"a circle: {error.args[1]}"
 
@@ -99,10 +139,32 @@ def test_the_package_keeps_its_rules():
         ("formats.edf.tals", "import pyedflib", "judge"),
         ("archive.job", "x = y in ('edf', 'bdf')", "format's name"),
         ("cli.terminal", "from mfertool.cli import dump", "circle"),
+        *(
+            ("archive.job", line, "past the door")
+            for line in (
+                "os.replace(a, b)",
+                "a.replace(b)",
+                "from os import remove",
+                "a.unlink()",
+                "os.link(a, b)",
+                "os.fsync(3)",
+                "open(a, 'ab')",
+                "a.open(mode='r+b')",
+                "a.write_text('')",
+                "shutil.move(a, b)",
+                "import tempfile",
+                "x = sys.platform",
+                "x = os.name",
+                "hasattr(os, 'fork')",
+                "from mfertool.disk.staging import Permit",
+                "Kept([a], b, True)",
+            )
+        ),
     ],
 )
 def test_each_rule_can_fail(module, addition, breach):
-    found = breaches(MODULES | {module: f"{MODULES[module]}\n{addition}"})
+    changed = {module: f"{MODULES[module]}\n{addition}"}
+    found = breaches(MODULES | changed, only=module)
     assert any(breach in text for text in found)
 
 
@@ -131,5 +193,5 @@ def test_a_plain_conversion_imports_no_more_than_it_uses(tmp_path):
     imported = subprocess.run(call, capture_output=True, text=True, check=True).stderr
     assert "mfertool.formats.edf.header" in imported
     assert not re.findall(
-        r"mfertool\.(?:archive|interop|proof)\.\w+| (?:wfdb|pydicom|rich)\n", imported
+        r"mfertool\.(?:archive|batch|interop|proof)\.\w+| (?:wfdb|pydicom|rich)\n", imported
     )

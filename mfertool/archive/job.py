@@ -1,298 +1,360 @@
-"""The work on one source of a folder run, as done in a worker. It is safe to repeat."""
+"""One source of a folder run, as a worker does it: look, decide, act. It is safe to repeat."""
 
 import contextlib
 import os
-import stat
-import threading
-from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path, PurePosixPath
-from typing import NamedTuple
+import posixpath
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, NamedTuple
 
-from mfertool.archive.placing import DAMAGED, damage_to, damage_to_home, displace, give_up, place
-from mfertool.archive.plan import Job
-from mfertool.archive.rows import Row, hashes, holding, restore_file_of, result_of
+from mfertool.archive import messages
+from mfertool.archive.act import DAMAGED, Change, damage_error
+from mfertool.archive.decide import Facts, Step, decide, is_as_asked, is_same_source, offer_of
+from mfertool.archive.dest import announce
+from mfertool.archive.index import Packed
+from mfertool.archive.look import Earlier, Outputs, look_at, open_restore_file, row_of_restore_file
+from mfertool.archive.manifest import row_of
+from mfertool.archive.retired import Done, Site, group_of
+from mfertool.archive.rows import Kind, Original, Row, Stamp, hashes
 from mfertool.base.errors import DataError, MfertoolError, UsageError, naming, system_error
 from mfertool.base.progress import no_progress
-from mfertool.codec.storage import SourceFile
 from mfertool.conversion.identities import read_key
-from mfertool.conversion.options import Result
-from mfertool.conversion.restoring import Stated
+from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import Conversion, identity_of
-from mfertool.conversion.superseding import SUPERSEDED
-from mfertool.disk.permissions import Privacy
-from mfertool.disk.staging import Staging
+from mfertool.disk.guard import RESTORE_SUFFIX, chunks_of
+from mfertool.disk.names import folded, lengthened, recorded, within
+from mfertool.disk.paths import lies_in, real
+from mfertool.disk.staging import Staging, exists_error
 from mfertool.formats.sources import identify, likeness, open_source
 from mfertool.formats.table import target_named
-from mfertool.proof.digests import Digest, bare, digest, is_intact
-from mfertool.proof.restore_file import Original
+from mfertool.proof import restore_file
+from mfertool.proof.digests import Digest, digest
 from mfertool.transforms.pseudonymize import Identity
 
-_PROCESS_TOKEN = os.urandom(6).hex()  # process numbers repeat across the machines of a cluster
-_COPY_BYTES = 1 << 20
-RENAMED = "as its own name is taken or not allowed here"
+Task = Literal["convert", "pass over", "store", "folder", "link"]
 
 
-class Done(NamedTuple):
-    """`result` is what the run reports, with outputs from DEST on. `row` is for the manifest.
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What all jobs of a run share. `stated` are the options as a row states them."""
 
-    `reused` says that an earlier run had done it. `spare` is a copy in superseded/ that guarded
-    against a crash, and can go once the row is on disk. `sizes_in` has the source's files that no
-    other source of the run has brought already.
+    site: Site
+    options: Options
+    stated: Mapping[str, object]
+    whole: bool
+    resume: bool
+    roots: Sequence[str]  # the source folders
+    overlaps: bool  # whether DEST shares a folder with any source
+    working_folder: str = ""  # for a cluster, whose workers have their own
+
+
+class Job(NamedTuple):
+    """`key` and `origin` are for the source's row, and are tokens under --pseudonyms.
+
+    `name` is that of the outputs with no extension, or the whole path of a stored copy. `taken`
+    has the folded names of files that other rows list. `verdict` is known without further work.
     """
 
-    result: Result
-    row: Row
-    reused: bool = False
-    spare: Path | None = None
-    identity: Identity | None = None
-    sizes_in: Sequence[int] = ()
+    run: Run
+    task: Task
+    given: str
+    key: str
+    origin: str
+    size: int
+    name: str | None
+    previous: str | None
+    taken: Sequence[str] = ()
+    verdict: Result | None = None
+    is_member: bool = False
+    name_refused: bool = False
 
 
 def run_job(job: Job) -> Done:
-    sources: list[Stated] = []
+    job.run.site.check_worker()
+    work = _Work(job)
     try:
-        with naming(job.path):
-            return _TASKS[job.task](job, sources)
+        with naming(work.path):
+            return work.do()
     except MfertoolError as error:
         result = Result.of_error(job.given, error)
-        if job.task == "convert" and _was_only_tried(job, error):
-            result = Result(job.given, "skipped", cause="not a recording")
-            result.warn(
-                f"not taken for a recording: {error.cause if job.options.hides_patient else error}"
-            )
+        if job.task == "convert" and _was_only_tried(work.path, error):
+            why = error.cause if job.run.options.hides_patient else str(error)
+            said = [messages.NOT_TAKEN(why=why)]
+            result = Result(job.given, "skipped", cause="not a recording", messages=said)
     except OSError as error:
-        result = Result.of_error(job.given, system_error(error, error.filename or job.path, "use"))
+        result = Result.of_error(job.given, system_error(error, error.filename or work.path, "use"))
     except Exception as error:  # a bug that one file meets must not stop a million
-        message = f"{job.path}: internal error ({type(error).__name__}: {error}). Please report it."
-        result = Result(job.given, "failed", error=message, cause="internal error")
-    return unconverted(job, result, sources)
+        problem = f"internal error ({type(error).__name__}: {error}). Please report it."
+        result = Result.of_error(job.given, DataError(problem, "internal error", work.path))
+    return unconverted(job, result, work.sources)
 
 
-def _was_only_tried(job: Job, error: MfertoolError) -> bool:
+def unconverted(job: Job, result: Result, sources: Sequence[Original] = ()) -> Done:
+    """The outputs of an earlier run may be the only sound copy, so they stay, and stay listed."""
+    work = _Work(job)
+    work.sources = tuple(sources)
+    return work.without_outputs(result)
+
+
+def _was_only_tried(path: Path, error: MfertoolError) -> bool:
     if isinstance(error, UsageError) or error.cause in (DAMAGED, "failed verification"):
         return False
     with contextlib.suppress(MfertoolError):
-        found = identify(job.path).format
+        found = identify(path).format
         return found is not None and found.evident is not None
     return False
 
 
-def unconverted(job: Job, result: Result, sources: list[Stated]) -> Done:
-    """The outputs of an earlier run may be the only sound copy, so they stay, and stay listed."""
-    if not sources and os.path.isfile(job.path):
-        with contextlib.suppress(MfertoolError, OSError):
-            sources = _described(job, [job.path], [digest(job.path, job.path.name)])
-    if (held := holding(job.previous)) is None:
-        return Done(result, job.row(result, sources))
-    if damage := damage_to(held, job.dest):
-        if job.run.accept_loss:
-            give_up(job, held)
-            return Done(result, job.row(result, sources))
-        result.status, result.cause = "failed", DAMAGED
-        result.error = " ".join(filter(None, (result.error, damage)))
-    elif sources and hashes(sources) == hashes(held["source_files"]):
-        # What was made of these very bytes is still true, and holds more than this run asks for.
-        kept = result_of(held) if held["stored"] and result.status == "skipped" else result
-        return Done(replace(kept, source=job.given), held, reused=kept is not result)
-    result.notes.append("the outputs of an earlier run are kept")
-    return Done(result, job.row(result, sources, output_files=held["output_files"], earlier=held))
+class _Work:
+    def __init__(self, job: Job) -> None:
+        self._job, self._run, self._site = job, job.run, job.run.site
+        self._options, self._stated, self._name = job.run.options, job.run.stated, job.name
+        self.path = lengthened(Path(job.run.working_folder, job.given))
+        self.sources: tuple[Original, ...] = ()
+        self._previous = row_of(job.previous) if job.previous else None
+        self._old = self._previous and self._previous.owner
+        self._identity: Identity | None = None
 
+    def do(self) -> Done:
+        match self._job.task:
+            case "convert" if not self._job.verdict:
+                return self._convert()
+            case "store":
+                return self._store()
+            case "convert" | "pass over":
+                return self.without_outputs(self._why_not())
+            case kind:
+                return self._list(kind)
 
-def _stat(path: Path, *, follow: bool = True) -> dict[str, int]:
-    status = os.stat(path, follow_symlinks=follow)
-    return {"mode": stat.S_IMODE(status.st_mode), "mtime_ns": status.st_mtime_ns}
+    # Look.
 
-
-def _described(job: Job, paths: Sequence[Path], digests: Sequence[Digest]) -> list[Stated]:
-    if job.options.pseudonyms:
-        token = read_key(job.options.pseudonyms).token
-        return [
-            {"path": "file", "size": 0, "sha256": token("content", e["sha256"])} for e in digests
-        ]
-    stated: list[Stated] = []
-    for path, entry in zip(paths, digests, strict=True):
-        linked = job.run.whole and stated and _through_link(path, job.path.parent)
-        stated.append({**entry, **_stat(path), **({"link": True} if linked else {})})
-    return stated
-
-
-def _through_link(path: Path, home: Path) -> bool:
-    """Such a file comes back as the link that it was, or not at all if it lay outside the tree."""
-    inside = os.path.relpath(os.path.abspath(path), os.path.abspath(home))
-    return inside.startswith("..") or os.path.realpath(path) != os.path.join(
-        os.path.realpath(home), inside
-    )
-
-
-def _own_scratch(job: Job) -> Path:
-    """One folder for all of a worker's jobs: making and removing one is a tenth of a small job."""
-    return job.scratch / f"{_PROCESS_TOKEN}-{os.getpid()}-{threading.get_ident()}"
-
-
-def _again(job: Job, held: Row, sources: list[Stated]) -> Done:
-    """The earlier row, with what may have changed about a source whose bytes have not."""
-    row = held | {"source": job.shown, "source_files": sources, "origin": job.origin}
-    return Done(replace(result_of(row), source=job.given), row, reused=True)
-
-
-def _convert(job: Job, sources: list[Stated]) -> Done:
-    recording = open_source(identify(job.path), job.options.reading)
-    # Hashed first: reading the samples then notices any change from here on.
-    original, held = Original.of(recording.files), holding(job.previous)
-    sources += _described(job, recording.files, original.digests)
-    identity, target = identity_of(recording, job.options), target_named(job.options.to or "")
-    same = held is not None and [bare(e) | {"path": ""} for e in held["source_files"]] == [
-        bare(e) | {"path": ""} for e in sources
-    ]
-    if held and same and held["status"] == "converted":
-        # An earlier result that holds more than is asked for now stays as much.
-        if restore_file_of(held) and not job.options.reduces:
-            job = job._replace(options=replace(job.options, reversible=True))
-        asked, had = job.stated_options(), held["options"]
-        as_asked = asked == had or (not job.options.verify and asked | {"verify": True} == had)
-        if job.run.resume and as_asked and not damage_to(held, job.dest):
-            return _again(job, held, sources)._replace(identity=identity)
-    if identity:
-        mark = read_key(job.options.pseudonyms or "").token(
-            "name", job.origin + "".join(hashes(sources))
+    def _describe(self, paths: Sequence[Path], digests: Sequence[Digest]) -> None:
+        if self._options.pseudonyms:
+            token = read_key(self._options.pseudonyms).token
+            self.sources = tuple(Original("file", 0, token("content", d.sha256)) for d in digests)
+            return
+        self.sources = tuple(
+            Original(*found, Stamp.of(path), bool(number) and self._is_linked(path, found.path))
+            for number, (path, found) in enumerate(zip(paths, digests, strict=True))
         )
-        job = job._replace(name=f"{identity.pseudonym}/{identity.pseudonym}_{mark[:12]}")
-    name = PurePosixPath(f"{job.name}{target.output.suffix}")
-    conversion = Conversion(recording, job.dest / name, job.options, no_progress)
-    privacy = Privacy.of(conversion.inputs)
-    with Staging(
-        conversion.path.parent,
-        scratch=_own_scratch(job),
-        discard=job.options.dry_run,
-        privacy=privacy,
-    ) as staging:
-        conversion.stage(staging, original)
-        result = conversion.result
-        result.source = job.given
-        result.outputs = [str(name.with_name(os.path.basename(path))) for path in result.outputs]
-        if name.stem != job.path.stem and not identity:
-            result.warn(f"named {name.stem}, {RENAMED}")
-        return _placed(job, staging, result, sources, conversion.inputs)._replace(identity=identity)
 
+    def _is_linked(self, path: Path, name: str) -> bool:
+        return self._run.whole and real(path) != str(within(Path(real(self.path.parent)), name))
 
-def _placed(
-    job: Job, staging: Staging, result: Result, sources: list[Stated], inputs: Sequence[Path]
-) -> Done:
-    outputs = [digest(staging.path(path.rpartition("/")[2]), path) for path in result.outputs]
-    row, warnings = job.row(result, sources, output_files=outputs), len(result.warnings)
-    spare = place(job, staging, row, result, inputs)
-    if staging.discard or len(result.warnings) > warnings:
-        row = job.row(result, sources, output_files=[] if staging.discard else outputs)
-    return Done(result, row, spare=spare)
+    def _describe_file(self) -> None:
+        self._describe([self.path], [digest(self.path, recorded(self.path.name))])
 
+    def _look(self) -> Earlier | None:
+        return look_at(self._old, self._site.dest) if self._old else None
 
-def _pass_over(job: Job, sources: list[Stated]) -> Done:
-    return unconverted(job, job.verdict or _why_not(job), sources)
+    def _adopt_restore_file(self) -> None:
+        """A restore file of this source that lies unlisted under its name is an earlier result."""
+        name, old = f"{self._name}{RESTORE_SUFFIX}", self._old
+        if (old and old.is_exact) or folded(name) in self._job.taken:
+            return
+        if restore := open_restore_file(within(self._site.dest, name)):
+            row = row_of_restore_file(restore, name)
+            includes_old = not old or set(old.output_files) <= set(row.output_files)
+            is_free = not any(folded(file.path) in self._job.taken for file in row.output_files)
+            if includes_old and is_free and hashes(row.source_files) == hashes(self.sources):
+                self._old = row
 
+    def _why_not(self) -> Result:
+        job, what = self._job, "not a recording"
+        if job.verdict:
+            return job.verdict
+        if job.is_member:
+            what = "part of a record that was not converted"
+        elif self.path.is_file() and (reason := likeness(self.path)):
+            error = DataError(
+                f"is no sound recording. {reason}.", "looks like a recording", job.given
+            )
+            return Result.of_error(job.given, error)
+        note = messages.NO_RECORDING(what=what if self.path.exists() else "a link to nothing")
+        return Result(job.given, "skipped", cause=what, messages=[note])
 
-def _why_not(job: Job) -> Result:
-    if job.path.is_symlink() and not job.path.exists():
-        return Result(job.given, "skipped", notes=["a link to nothing"], cause="not a recording")
-    if job.member:
-        cause = "part of a record that was not converted"
-        return Result(job.given, "skipped", notes=[cause], cause=cause)
-    if job.path.is_file() and (reason := likeness(job.path)):
-        return Result.of_error(
-            job.given,
-            DataError(f"is no sound recording. {reason}.", "looks like a recording", job.given),
+    # Make what this run has to offer.
+
+    def _convert(self) -> Done:
+        recording = open_source(identify(self.path), self._options.reading)
+        # Hashed first: reading the samples then notices any change from here on.
+        original = restore_file.Original.of(recording.files)
+        self._describe(recording.files, original.digests)
+        self._identity = identity = identity_of(recording, self._options)
+        if identity:
+            content = self._job.origin + "".join(hashes(self.sources))
+            mark = read_key(self._options.pseudonyms or "").token("name", content)[:12]
+            self._name = f"{identity.pseudonym}/{identity.pseudonym}_{mark}"
+        self._adopt_restore_file()
+        if (old := self._old) and is_same_source(old, self.sources):
+            if old.restore_file and not self._options.reduces:  # what holds more stays as much
+                self._options = replace(self._options, reversible=True)
+                self._stated = {**self._stated, "reversible": True}
+            if is_as_asked(old, self._stated) and self._may_reuse():
+                return self._reused(old, old.result)
+        name = f"{self._name}{target_named(self._options.to or '').output.suffix}"
+        conversion = Conversion(
+            recording, within(self._site.dest, name), self._options, no_progress
         )
-    return Result(job.given, "skipped", notes=["not a recording"], cause="not a recording")
+        with self._site.staging(conversion.path.parent, conversion.inputs) as staging:
+            conversion.stage(staging, original)
+            result = replace(conversion.result, source=self._job.given)
+            names = (recorded(os.path.basename(path)) for path in result.outputs)
+            result.outputs = [posixpath.join(posixpath.dirname(name), each) for each in names]
+            renamed = conversion.path.stem != self.path.stem or self._job.name_refused
+            if renamed and not identity:
+                result.say(messages.RENAMED(name=conversion.path.stem))
+            return self._offer(result, staging, conversion.inputs)
 
+    def _store(self) -> Done:
+        if self.path.exists() and not self.path.is_file():
+            message = "is no regular file, so it cannot be stored. Leave it out with --exclude."
+            raise DataError(message, "cannot store")
+        result, old = self._why_not(), self._old
+        self._describe_file()
+        if old and old.result.stored and is_same_source(old, self.sources) and self._may_reuse():
+            verdict = {"status": result.status, "error": result.error, "cause": result.cause}
+            return self._reused(old, replace(old.result, **verdict))  # type: ignore[arg-type]
+        target = within(self._site.dest, self._name or "")
+        result = replace(result, stored=True, outputs=[self._name or ""])
+        as_it_was = target.name == self.path.name
+        result.say(messages.STORED() if as_it_was else messages.STORED_AS(name=target.name))
+        if self._job.name_refused:
+            result.say(messages.RENAMED(name=target.name))
+        with self._site.staging(target.parent, [self.path]) as staging:
+            with staging.create(target.name) as copy:
+                copy.writelines(() if staging.discard else chunks_of(self.path))
+            if not staging.discard:
+                result.lossless, result.verified, result.verifier = True, True, "SHA-256"
+            return self._offer(result, staging, [self.path])
 
-def _store(job: Job, sources: list[Stated]) -> Done:
-    """Keep a file as it is."""
-    if not stat.S_ISREG(os.stat(job.path).st_mode):
-        raise DataError(
-            "is no regular file, so it cannot be stored. Leave it out with --exclude.",
-            "cannot store",
+    def _list(self, kind: Kind) -> Done:
+        """A folder or a link is kept by its row alone."""
+        is_link, said = kind == "link", [messages.LISTED(kind=kind)]
+        leads_somewhere = is_link and self.path.exists()
+        if leads_somewhere and not any(lies_in(self.path, root) for root in self._run.roots):
+            said.append(messages.LINK_OUT())
+        result = Result(self._job.given, "skipped", stored=True, cause=kind, messages=said)
+        target = recorded(os.readlink(self.path)) if is_link else None
+        stamp = Stamp.of(self.path, follow=not is_link)
+        row = replace(self._row(result), kind=kind, target=target, stamp=stamp)
+        with self._site.staging(self._site.dest, [self.path]) as staging:
+            return self._settle(result, row, staging, [])
+
+    def _may_reuse(self) -> bool:
+        """Without --resume or --force, a run gets here only for a file seen by another path."""
+        wanted = self._run.resume or not self._site.guard.force
+        return (
+            wanted and (earlier := self._look()) is not None and earlier.outputs is Outputs.INTACT
         )
-    file, result, held = SourceFile(job.path), job.verdict or _why_not(job), holding(job.previous)
-    sources += _described(job, [job.path], [digest(job.path, job.path.name)])
-    same = held is not None and hashes(held["source_files"])[:1] == hashes(sources)
-    if held and same and held["stored"] and job.run.resume and not damage_to(held, job.dest):
-        verdict = {key: getattr(result, key) for key in ("status", "error", "cause")}
-        return _again(job, held | verdict, sources)
-    name = PurePosixPath(job.name or "")
-    result.stored, result.outputs = True, [str(name)]
-    result.notes.append("stored as it is" + f", as {name.name}" * (name.name != job.path.name))
-    with Staging(
-        job.dest / name.parent,
-        scratch=_own_scratch(job),
-        discard=job.options.dry_run,
-        privacy=Privacy.of([job.path]),
-    ) as staging:
-        with staging.create(name.name) as copy:
-            for start in range(0, 0 if staging.discard else file.size, _COPY_BYTES):
-                copy.write(file.read(start, min(_COPY_BYTES, file.size - start)).data)
-        if not staging.discard:
-            if not is_intact(staging.root, bare(sources[0]) | {"path": name.name}):
-                raise DataError(
-                    "its copy does not read back the same. Check the disk.", "failed verification"
-                )
-            result.lossless = result.verified = True
-            result.verifier = "SHA-256"
-        return _placed(job, staging, result, sources, [job.path])
 
+    def _offer(self, result: Result, staging: Staging, inputs: Sequence[Path]) -> Done:
+        names = () if staging.discard else result.outputs
+        files = tuple(digest(staging.path(within(Path(), n).name), n) for n in names)
+        if result.stored and files and hashes(files) != hashes(self.sources):
+            message = "its copy does not read back the same. Check the disk, and try again."
+            raise DataError(message, "failed verification")
+        return self._settle(result, replace(self._row(result), output_files=files), staging, inputs)
 
-def _list(job: Job, sources: list[Stated]) -> Done:
-    """A folder or a link is kept by its row alone."""
-    link = job.task == "link"
-    result = Result(
-        job.given,
-        "skipped",
-        stored=True,
-        cause=job.task,
-        notes=[f"a {job.task}, kept in the manifest"],
-    )
-    if (
-        link
-        and job.path.exists()
-        and not any(Path(os.path.realpath(job.path)).is_relative_to(root) for root in job.run.roots)
-    ):
-        result.warn("is a link out of the source; the link is kept, but not what it leads to")
-    if (held := holding(job.previous)) and not job.options.dry_run:
-        with Staging(job.dest, scratch=_own_scratch(job)) as staging:
-            result.warn(displace(job, staging, held))
-    known = {
-        "stat": _stat(job.path, follow=not link),
-        "target": os.readlink(job.path) if link else None,
-    }
-    return Done(result, job.row(result, [], kind=job.task, **known))
+    # Decide, and act.
 
+    def _settle(self, result: Result, new: Row, staging: Staging, inputs: Sequence[Path]) -> Done:
+        site, old, earlier = self._site, self._old, self._look()
+        steps = decide(Facts(earlier.outputs if earlier else Outputs.NONE, offer_of(new, old)))
+        if earlier and Step.REPORT in steps:
+            raise damage_error(earlier, site.dest)
+        for name in result.outputs:
+            if folded(name) in self._job.taken:
+                message = "is a source, or belongs to another conversion. Choose another DEST."
+                raise UsageError(message, "output exists", within(site.dest, name))
+        change = Change(site.guard.reading(*inputs), site.dest, staging, new)
+        same_bytes = old is not None and is_same_source(old, self.sources)
+        if earlier:
+            change.do(steps, earlier, None if same_bytes else group_of(earlier.row, site.mark))
+        self._make_room(change, staging)
+        result.say(*change.said)
+        also_at = self._previous.also_at if self._previous and (same_bytes or not old) else ()
+        new = replace(new, result=self._shown(result), also_at=also_at)
+        done = Done(result, Packed.of(new), self.sources, new.output_files, identity=self._identity)
+        last = within(Path(), result.outputs[0]).name if result.outputs else None
+        change.commit(last, lambda: announce(done.row, staging))
+        return done._replace(spares=change.spares)
 
-def _audit(job: Job, sources: list[Stated]) -> Done:
-    """Check the outputs of a source that this run has not seen, and that may be retired."""
-    row, held = job.previous or {}, holding(job.previous)
-    result = replace(result_of(row), status="skipped", error=None)
-    if held is None or not (
-        damage := damage_to(held, job.dest, superseded=job.task == "audit superseded")
-    ):
-        return Done(result, row, reused=True)
-    moved = job.task == "audit" and not damage_to_home(held, job.dest)  # by a run that was killed
-    if not (moved or (job.run.accept_loss and job.task == "audit")):
-        return Done(Result(job.given, "failed", error=damage, cause=DAMAGED), row, reused=True)
-    give_up(job, held)
-    result = Result(row["source"], "skipped", cause="superseded" if moved else "lost")
-    result.warn(
-        f"its outputs are in {SUPERSEDED}/"
-        if moved
-        else f"its damaged outputs are given up; what is left is in {SUPERSEDED}/"
-    )
-    return Done(result, row | result.as_json() | {"output_files": [], "earlier": None})
+    def _make_room(self, change: Change, staging: Staging) -> None:
+        strangers = change.in_the_way()
+        if strangers and staging.discard and self._run.resume:
+            staging.roll_back(0)  # whether they would have the same bytes is not known
+            change.targets = []
+        elif strangers and self._run.overlaps:
+            message = "is in the way, and may be an original. Choose a DEST apart from the sources."
+            raise UsageError(message, "output exists", strangers[0])
+        elif strangers and not (self._site.guard.force and strangers[0].is_file()):
+            raise exists_error(strangers[0])
+        own = folded(self._name or "")
+        change.keep_restore_files(lambda n: folded(n) in self._job.taken or own not in folded(n))
+        change.keep_strangers()
 
+    def without_outputs(self, result: Result) -> Done:
+        if not self.sources and os.path.isfile(self.path):
+            with contextlib.suppress(MfertoolError, OSError):
+                self._describe_file()
+        site, old, earlier = self._site, self._old, self._look()
+        intact = earlier is not None and earlier.outputs is Outputs.INTACT
+        if old and intact and is_same_source(old, self.sources):
+            # What was made of these very bytes is still true, and holds more than is offered now.
+            if old.result.stored and result.status == "skipped":
+                return self._reused(old, old.result)
+            if old.restore_file or not self._is_to_be_stored():
+                return self._reused(old, old.result)._replace(result=result, reused=False)
+        row = self._row(result)
+        if self._is_to_be_stored():
+            return Done(result, Packed.of(row), put_off=True)
+        if earlier:
+            kept, damage, said = site.settle_without_source(earlier)
+            if damage:
+                error = " ".join(filter(None, (result.error, str(damage))))
+                result = replace(result, status="failed", cause=DAMAGED, error=error)
+            result.say(*said, *([messages.STILL_KEPT()] if kept else []))
+            row = self._row(result)
+            if kept:
+                row = replace(row, earlier=old, name=earlier.row.name)
+                row = replace(row, output_files=earlier.row.output_files)
+        return Done(result, Packed.of(row), self.sources, row.output_files)
 
-_TASKS = {
-    "convert": _convert,
-    "pass over": _pass_over,
-    "store": _store,
-    "folder": _list,
-    "link": _list,
-    "audit": _audit,
-    "audit superseded": _audit,
-}
+    def _is_to_be_stored(self) -> bool:
+        return self._run.whole and self._job.task == "convert"
+
+    # The row.
+
+    def _shown(self, result: Result) -> Result:
+        """Under --pseudonyms a row names no source. An error does, and may quote it."""
+        if not self._options.pseudonyms:
+            return result
+        return replace(result, source=self._job.key, error=result.error and result.cause)
+
+    def _row(self, result: Result) -> Row:
+        return Row(
+            result=self._shown(result),
+            source_path=self._job.key,
+            format=target_named(self._options.to or "").output.family,
+            origin=self._job.origin,
+            name=self._name,
+            source_files=self.sources,
+            options=self._stated,
+        )
+
+    def _reused(self, old: Row, result: Result) -> Done:
+        """The earlier row, with what may have changed about a source whose bytes have not."""
+        job, result = self._job, replace(result, source=self._job.given)
+        complete = len(self.sources) == len(old.source_files)
+        row = replace(
+            old,
+            result=self._shown(result),
+            source_path=job.key,
+            format=target_named(self._options.to or "").output.family,
+            origin=job.origin,
+            source_files=self.sources if complete else old.source_files,
+        )
+        files = (row.source_files, row.output_files)
+        return Done(result, Packed.of(row), *files, reused=True, identity=self._identity)

@@ -1,135 +1,172 @@
-"""Before any work of a folder run: enter each source in the ledger, and settle the names."""
+"""The jobs of a folder run, in its three rounds."""
 
-import contextlib
+import json
 import os
-from collections.abc import Iterable, Sequence
-from pathlib import Path, PurePosixPath
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 
-from mfertool.archive import ledger, names
-from mfertool.archive.database import Database
-from mfertool.archive.discovery import Discovery, Found
-from mfertool.archive.ledger import Ledger, Planned
-from mfertool.archive.names import Names, mirrored, name_key, usable_stem
-from mfertool.archive.plan import RunOptions
-from mfertool.archive.preflight import lies_in
-from mfertool.archive.rows import Row, hashes
-from mfertool.base.errors import MfertoolError, UsageError
-from mfertool.conversion.identities import read_key
-from mfertool.conversion.options import Options, Result
-from mfertool.disk.permissions import Privacy
+from mfertool.archive.index import Index
+from mfertool.archive.job import Job, Run, Task
+from mfertool.archive.manifest import Manifest, row_line, row_of
+from mfertool.archive.names import Names
+from mfertool.archive.retired import Audit, Done, group_of
+from mfertool.archive.rows import SUPERSEDED, Original, Row
+from mfertool.archive.sources import Planned
+from mfertool.batch.discovery import walk_folders
+from mfertool.conversion.options import Result
+from mfertool.disk.guard import MANIFEST
+from mfertool.disk.names import folded, native, recorded, within
+from mfertool.disk.staging import exists_error
 from mfertool.formats.table import target_named
-from mfertool.proof import RESTORE_SUFFIX
-from mfertool.proof.digests import digest
+from mfertool.transforms.pseudonymize import Key
 
-SCHEMA = ledger.SCHEMA + names.SCHEMA
+# `met` has each file that a job has read, and `covered` those that are part of a converted record.
+# `replaced` has the stems that new bytes have taken.
+_SCHEMA = """
+    CREATE TABLE met (key PRIMARY KEY, sha256) WITHOUT ROWID;
+    CREATE TABLE covered (key PRIMARY KEY) WITHOUT ROWID;
+    CREATE TABLE replaced (name, folder, PRIMARY KEY (name, folder)) WITHOUT ROWID;
+"""
 
 
 class Planner:
-    """After `discover`, `run` knows where the sources lie, and `privacy` what they all allow."""
+    """Recordings go first, then the other files, since only then is it known which are part of a
+    recording; last come the rows that no source has. Each round needs the one before it recorded.
+    """
 
-    def __init__(self, db: Database, dest: Path, options: Options, run: RunOptions) -> None:
-        self._dest, self._options, self.run = dest, options, run
-        self._target = target_named(options.to or "")
-        self._key = read_key(options.pseudonyms) if options.pseudonyms else None
-        self.ledger = Ledger(db, self._target.output.family)
-        self.names = Names(db, self._target)
-        self.privacy, self.excluded = Privacy(), 0
+    def __init__(self, index: Index, names: Names, run: Run, key: Key | None) -> None:
+        self._index, self._db, self._names, self._run, self._key = index, index.db, names, run, key
+        self._target = target_named(run.options.to or "")
+        self._family, self._dest = self._target.output.family, index.root
+        self._dest_was_empty = not any(name[:1] != "." for name in _names_in(index.root))
+        self._db.create(_SCHEMA)
+        for (name,) in self._db.all("SELECT name FROM inside"):
+            names.reserve(name)
+        for (folder,) in () if key else self._db.all("SELECT DISTINCT folder FROM plan"):
+            names.folder(folder)
 
-    def discover(self, sources: Sequence[Path]) -> None:
-        dest, run = self._dest, self.run
-        roots = tuple(os.path.realpath(source) for source in sources if source.is_dir())
-        dest_in_source = any(lies_in(dest, root) for root in roots)
-        overlaps = dest_in_source or any(lies_in(source, dest) for source in sources)
-        self.run, home = run._replace(roots=roots, overlaps=overlaps), Path(os.path.realpath(dest))
-        discovery = Discovery(
-            sources, self._options.reading, skip=dest, exclude=run.exclude, everything=run.whole
+    def _taken(self, name: str, key: str, *, is_stem: bool) -> list[str]:
+        taken = self._names.taken(name, key) if is_stem else []
+        if self._run.overlaps:
+            query = "SELECT name FROM inside WHERE name BETWEEN ? AND ?"
+            taken += [n for (n,) in self._db.all(query, folded(name), f"{folded(name)}~")]
+        return taken
+
+    def _job(self, task: Task, planned: Planned, name: str | None, line: str | None) -> Job:
+        verdict = Result.from_json(json.loads(planned.verdict)) if planned.verdict else None
+        taken = self._taken(name, planned.key, is_stem=task == "convert") if name else []
+        is_named = task in ("convert", "store") and not self._key
+        refused = is_named and not all(map(self._names.allows, planned.origin.split("/")))
+        known = (name, line, taken, verdict, planned.kind == "member", refused)
+        return Job(
+            self._run, task, planned.given, planned.key, planned.origin, planned.size, *known
         )
-        for found in discovery:
-            self._enter(found)
-            with contextlib.suppress(OSError):
-                self.privacy = self.privacy.within(os.stat(found.path))
-            if overlaps or os.path.islink(found.path):
-                self._protect(Path(os.path.realpath(found.path)), home)
-        if discovery.empty:
-            message = "holds no files. Check the name, and that the disk is mounted."
-            raise UsageError(message, "empty source", discovery.empty[0])
-        self.excluded = discovery.excluded
 
-    def _token(self, purpose: str, text: str) -> str:
-        return self._key.token(purpose, text)[:32] if self._key else text
+    def _line(self, planned: Planned) -> str | None:
+        return self._index.line(planned.key, self._family) if self._index.loaded else None
 
-    def _enter(self, found: Found) -> None:
-        given, wish, stem = str(found.path), mirrored(found.origin), found.path.stem
-        folder, slash, _ = wish.rpartition("/")
-        verdict = Result.of_error(given, found.error) if found.error else None
-        kind: str = "other" if found.kind == "file" else found.kind
-        if not verdict and found.is_recording(self._options.reading):
-            kind, stem = "recording", usable_stem(stem, self._target.format.names)
-            wish = folder + slash + stem
-        key = self._token("path", os.path.abspath(given))
-        planned = Planned(key, given, self._token("origin", found.origin), kind, None, verdict)
-        self.ledger.add(planned, wish, renamed=stem != found.path.stem)
-        if "." in folder or kind == "folder":
-            for parent in (folder, *map(str, PurePosixPath(folder).parents)):
-                self.names.reserve(parent if parent != "." else "")
-
-    def _protect(self, real: Path, home: Path) -> None:
-        """A source within DEST keeps its name from every output, even with --force."""
-        if real.is_relative_to(home) and real != home:
-            self.names.reserve(real.relative_to(home).as_posix())
-            self.run = self.run._replace(overlaps=True)
-
-    def settle_names(self, earlier: Iterable[Row]) -> None:
-        for old in earlier:
-            if old["stored"] and old["output_files"]:
-                self.names.reserve(old["name"] or "")
-            elif old["name"]:
-                self.names.claim(old["name"], old["source_path"])
-        for planned, wish in self.ledger.unnamed():
-            row = self.ledger.row(planned.key) or self._moved(planned)
-            if row and row["output_files"] and not (self.run.resume or self._options.force):
-                raise UsageError(
-                    f"already holds a conversion of {planned.given}. Use --resume to do only what "
-                    "is unfinished or changed, or --force to do it all again.",
-                    "output exists",
-                    self._dest,
+    def recordings(self) -> Iterator[Job]:
+        """Those that keep their own stem choose first."""
+        query = "SELECT * FROM plan WHERE kind = ? ORDER BY renamed, folder, stem, key"
+        reversible = self._run.options.reversible
+        asks_first = not (self._run.resume or self._run.site.guard.force or self._dest_was_empty)
+        for planned in map(Planned._make, self._db.all(query, "recording")):
+            line, key = self._line(planned), planned.key
+            name = None if self._key else _earlier_name(line, stored=False)
+            if not (
+                self._key or (name and self._names.is_usable(name, key, reversible=reversible))
+            ):
+                name = self._names.for_recording(
+                    planned.folder, planned.stem, key, reversible=reversible
                 )
-            if planned.kind == "recording" and not self._key:
-                self.ledger.set_name(planned.key, self._name_for(planned, wish, row))
+            job = self._job("convert", planned, name, line)
+            # A job takes its own earlier output for granted, so a stranger's is looked for here.
+            if asks_first and name and not _earlier_name(line, stored=False):
+                output = within(self._dest, name + self._target.output.suffix)
+                if os.path.lexists(output):
+                    job = job._replace(verdict=Result.of_error(job.given, exists_error(output)))
+            yield job
 
-    def _name_for(self, planned: Planned, wish: str, row: Row | None) -> str:
-        suffixes = [self._target.output.suffix, *self._target.format.further_suffixes]
-        suffixes += [RESTORE_SUFFIX] * self._options.reversible
+    def put_off(self, job: Job, verdict: Result) -> None:
+        """A recording that was not converted is then one of the other files."""
+        query = "UPDATE plan SET kind = ?, verdict = ? WHERE key = ?"
+        self._db.change(query, "other", json.dumps(verdict.as_json()), job.key)
 
-        def usable(name: str) -> bool:
-            """Another format's run may have a restore file or a stored copy of that name."""
-            taken = self.ledger.taken(name, planned.key)
-            return not (taken and any(name_key(name + suffix) in taken for suffix in suffixes))
+    def others(self) -> Iterator[Job]:
+        query = """SELECT * FROM plan WHERE kind != ?
+            AND (kind = ? OR verdict IS NOT NULL OR key NOT IN covered) ORDER BY renamed, rowid"""
+        for planned in map(Planned._make, self._db.all(query, "recording", "link")):
+            line = self._line(planned)
+            if planned.kind in ("folder", "link"):
+                yield self._job(
+                    "folder" if planned.kind == "folder" else "link", planned, None, line
+                )
+            elif self._run.whole and not os.path.isdir(planned.given):
+                name = _earlier_name(line, stored=True)
+                name = name or self._names.for_stored_file(planned.origin, planned.key)
+                yield self._job("store", planned, name, line)
+            elif planned.kind != "member":
+                yield self._job("pass over", planned, None, line)
 
-        if row and row["name"] and not row["stored"] and usable(row["name"]):
-            return str(row["name"])
-        # Its own stored copy makes way for its outputs.
-        stored_as = row and str(PurePosixPath(row["name"] or "?").with_suffix(""))
-        if stored_as == wish and not self.ledger.is_converted(wish):
-            self.names.hand_over(wish, planned.key)
-        return self.names.for_recording(wish, planned.key, usable)
+    def note_files(self, job: Job, done: Done) -> list[int]:
+        """The sizes of a source's files that no other has brought. Records may share one."""
+        sizes = []
+        for number, file in enumerate(() if self._key else done.sources):
+            key = _key_of(job.key, file) if number else job.key
+            if number and done.row.converted and not done.result.stored:
+                self._db.change("INSERT OR IGNORE INTO covered VALUES (?)", key)
+            if self._db.change("INSERT OR IGNORE INTO met VALUES (?, ?)", key, file.sha256):
+                sizes.append(file.size)
+        return sizes
 
-    def _moved(self, planned: Planned) -> Row | None:
-        """The row of this very file from before its archive was moved or mounted elsewhere."""
-        for row in self.ledger.rows_from(planned.origin) if self.ledger.has_earlier_rows else ():
-            was_at = row["source_path"]
-            if self.ledger.is_planned(was_at) or (not self._key and os.path.lexists(was_at)):
-                continue
-            with contextlib.suppress(MfertoolError):
-                if hashes(row["source_files"])[:1] == self._hash_of(planned):
-                    if row["name"] and not row["stored"]:
-                        self.names.hand_over(row["name"], planned.key)
-                    return self.ledger.move_row(row, planned.key)
-        return None
+    def audits(self) -> Iterator[Audit]:
+        """Damage in superseded/ is accepted by `repair` alone."""
+        site, query = self._run.site, "SELECT line FROM rows WHERE folder = ? AND NOT seen"
+        for _, row in self._superseded_rows():
+            self._note_replaced(row.group, row)
+        self._db.change(f"CREATE TABLE unseen AS {query}", "")
+        for (line,) in self._db.all("SELECT * FROM unseen"):
+            if (owner := row_of(line).owner) and owner.is_exact and self._has_new_bytes(owner):
+                self._note_replaced(group_of(owner, site.mark), owner)
+        for (line,) in self._db.all("SELECT * FROM unseen"):
+            if owner := row_of(line).owner:
+                yield Audit(site, line, outdated=self._is_outdated(owner))
+        for folder, row in self._superseded_rows():
+            if row.owner:
+                yield Audit(replace(site, accept_loss=False), row_line(row), folder)
 
-    def _hash_of(self, planned: Planned) -> list[str]:
-        """As its row would state it; none for what is no file."""
-        if planned.kind in ("folder", "link") or not os.path.isfile(planned.given):
-            return []
-        plain = digest(planned.given, "")["sha256"]
-        return [self._key.token("content", plain) if self._key else plain]
+    def _superseded_rows(self) -> Iterator[tuple[str, Row]]:
+        top = self._dest / SUPERSEDED
+        for folder, files, _ in walk_folders(top) if top.is_dir() else ():
+            name = recorded(folder.relative_to(self._dest).as_posix())
+            yield from ((f"{name}/", row) for row in Manifest(folder) if MANIFEST in files)
+
+    def _note_replaced(self, group: str | None, row: Row) -> None:
+        places = ((group, os.path.dirname(path)) for path in row.source_paths if group)
+        self._db.change_many("INSERT OR IGNORE INTO replaced VALUES (?, ?)", places)
+
+    def _has_new_bytes(self, row: Row) -> bool:
+        query = "SELECT 1 FROM met WHERE key = ? AND sha256 != ?"
+        files = row.source_files
+        return any(self._db.one(query, _key_of(row.source_path, f), f.sha256) for f in files)
+
+    def _is_outdated(self, row: Row) -> bool:
+        query = "SELECT 1 FROM replaced WHERE (name, folder) = (?, ?)"
+        group, paths = group_of(row, self._run.site.mark), row.source_paths
+        if not any(self._db.one(query, group, os.path.dirname(path)) for path in paths):
+            return False
+        return self._has_new_bytes(row) or not any(os.path.lexists(native(p)) for p in paths)
+
+
+def _names_in(folder: Path) -> list[str]:
+    return [name for name in os.listdir(folder) if name != MANIFEST] if folder.is_dir() else []
+
+
+def _key_of(source_path: str, file: Original) -> str:
+    return os.path.normpath(os.path.join(os.path.dirname(source_path), file.path))
+
+
+def _earlier_name(line: str | None, *, stored: bool) -> str | None:
+    row = row_of(line).owner if line else None
+    return row.name if row and row.output_files and row.result.stored == stored else None

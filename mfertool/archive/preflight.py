@@ -2,168 +2,121 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
-from mfertool.archive.discovery import Discovery, walk_folders
-from mfertool.archive.ledger import Ledger
-from mfertool.archive.manifest import CHECKSUMS, MANIFEST, Manifest, read_checksums
-from mfertool.archive.names import RESERVED
-from mfertool.archive.plan import RunOptions, key_mark
-from mfertool.archive.rows import Row
-from mfertool.base.errors import DataError, UsageError
+from mfertool.archive import messages
+from mfertool.archive.contents import dest_around, has_our_manifest, name_in
+from mfertool.archive.dest import OpenDest
+from mfertool.archive.look import is_restore_name
+from mfertool.archive.manifest import Manifest, damage_error, read_checksums
+from mfertool.archive.rows import ANONYMOUS, IDENTIFIED
+from mfertool.base.errors import UsageError
+from mfertool.base.messages import Message
 from mfertool.base.text import listed
-from mfertool.conversion.identities import read_key
+from mfertool.batch.discovery import Discovery, walk_folders
+from mfertool.conversion.messages import NAMES_AND_HASHES_KEPT
 from mfertool.conversion.options import Options
-from mfertool.conversion.stages import NAMES_ARE_KEPT
-from mfertool.conversion.superseding import SUPERSEDED
+from mfertool.disk.guard import BOOKS, CHECKSUMS, MANIFEST
+from mfertool.disk.paths import lies_in, real, same
 from mfertool.disk.scratch import is_scratch
 from mfertool.formats.sources import locate
-from mfertool.proof import RESTORE_SUFFIX
+from mfertool.transforms.pseudonymize import Key
 
-
-def lies_in(path: str | os.PathLike[str], folder: str | os.PathLike[str]) -> bool:
-    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+_PSEUDONYM = re.compile("P[0-9A-F]{16}")
 
 
 def check_call(sources: Sequence[Path], dest: Path, options: Options) -> None:
     for source in sources:
         if not os.path.lexists(source):
             locate(source)
-    if len(sources) == 1 and sources[0].is_dir() and dest.is_dir() and dest.samefile(sources[0]):
+    folders = [source for source in sources if source.is_dir()]
+    if len(sources) == 1 and folders and same(dest, folders[0]):
         raise UsageError("is the source folder. Choose another, or one inside it.", path=dest)
     for path, what in ((options.map, "The table of who is who"), (options.pseudonyms, "The key")):
         if path and lies_in(path, dest):
-            raise UsageError(
-                f"lies in DEST. {what} must not be handed over with it; keep it outside.", path=path
-            )
-    if options.annotations and (len(sources) > 1 or sources[0].is_dir()):
+            message = f"lies in DEST. {what} must not be handed over with it; keep it outside."
+            raise UsageError(message, path=path)
+    if options.annotations and (len(sources) > 1 or folders):
         raise UsageError("--annotations belong to one recording. Name one SOURCE.")
-    if not os.path.lexists(dest / MANIFEST):
-        _check_no_originals(sources, dest)
+    check_not_nested(dest)
+    in_source = any(lies_in(dest, folder) and not same(dest, folder) for folder in folders)
+    if in_source and dest.is_dir() and not os.path.lexists(dest / MANIFEST):
+        _check_no_originals(dest)
 
 
-def _check_no_originals(sources: Sequence[Path], dest: Path) -> None:
+def check_not_nested(dest: Path) -> None:
+    """Two manifests would claim the same files. One that an earlier release began may go on."""
+    outer = dest_around(Path(real(dest)))
+    if outer and has_our_manifest(outer):
+        start = name_in(outer, Path(real(dest))) + "/"
+        outputs = (file.path for row in Manifest(outer) for file in row.output_files)
+        if not has_our_manifest(dest) or any(path.startswith(start) for path in outputs):
+            message = f"lies in another DEST, {outer}. Name that one, or a folder outside it."
+            raise UsageError(message, "nested output", dest)
+
+
+def _check_no_originals(dest: Path) -> None:
     """DEST is never read as a source, so recordings in it would be left behind in silence."""
-    if dest.is_dir() and any(
-        s.is_dir() and lies_in(dest, s) and not dest.samefile(s) for s in sources
-    ):
-        for found in Discovery([dest]):
-            if found.is_recording():
-                raise UsageError(
-                    f"lies in the source, and holds recordings of its own, such as {found.origin}. "
-                    "Choose a new or empty folder.",
-                    "output is a source",
-                    dest,
-                )
+    for found in () if (dest / CHECKSUMS).exists() else Discovery([dest]):
+        if found.is_recording():
+            raise UsageError(
+                f"lies in the source, and holds recordings of its own, such as {found.origin}. "
+                "Choose a new or empty folder.",
+                "output is a source",
+                dest,
+            )
 
 
-class EarlierRuns:
-    """Loads the manifest in DEST, and sees that it is ours, whole, and fit to be added to."""
-
-    def __init__(self, dest: Path, options: Options, run: RunOptions) -> None:
-        self._dest, self._options, self._run = dest, options, run
-        self.warnings: list[str] = []
-        self.unsound = False  # and accepted so
-
-    def load(self, ledger: Ledger) -> Iterator[Row]:
-        manifest, kinds = Manifest(self._dest), set()
-        for row in manifest:
-            ledger.load(row)
-            if row["output_files"] or row["options"].get("pseudonyms") or self._options.pseudonyms:
-                stated = (row["earlier"] or row)["options"]
-                kinds.add(
-                    str(
-                        stated.get("pseudonyms")
-                        or ("anonymous" if stated.get("anonymize") else "identified")
-                    )
-                )
-            yield row
-        if manifest.foreign:
-            raise _someone_elses(manifest.path)
-        stray = any(
-            entry is None or not (entry[0] == MANIFEST or ledger.lists(*entry))
-            for entry in read_checksums(self._dest)
+def check_books(dest: OpenDest, *, accept_loss: bool) -> None:
+    """They must be ours, and whole unless their loss is accepted."""
+    books, sums = dest.books, dest.path / CHECKSUMS
+    has_rows = books.manifest.ours or dest.index.loaded
+    lines = read_checksums(dest.path) if dest.is_damaged and not has_rows else ()
+    evidently_ours = has_rows or any(line and is_restore_name(line[0]) for line in lines)
+    if not evidently_ours and (books.manifest.foreign or dest.is_damaged):
+        raise UsageError(
+            "is not from an earlier run here, and is never replaced, even with --force. Move it "
+            f"away, or choose another DEST. If it is ours, run: mfertool repair {dest.path}",
+            "output exists",
+            books.manifest.path if books.manifest.foreign else sums,
         )
-        if stray and not ledger.has_earlier_rows:
-            raise _someone_elses(self._dest / CHECKSUMS)
-        if manifest.damage or stray:
-            self._accept(
-                manifest.path if manifest.damage else self._dest / CHECKSUMS,
-                manifest.damage or "it has lines that the manifest does not",
-            )
-        self._check_mixing(kinds, ledger)
-
-    def _accept(self, path: Path, damage: str) -> None:
-        if not self._run.accept_loss:
-            raise DataError(
-                f"{damage}, so a row may be lost. Put it back from a backup, or go on without it "
-                "with --accept-loss, which keeps a copy.",
-                "damaged manifest",
-                path,
-            )
-        self.unsound = True
-        self.warnings.append(f"{path}: {damage}; a copy is kept in {SUPERSEDED}/")
-
-    def _check_mixing(self, kinds: set[str], ledger: Ledger) -> None:
-        options, dest = self._options, self._dest
-        if options.pseudonyms:
-            mine = key_mark(read_key(options.pseudonyms))
-            strange = (
-                not ledger.has_earlier_rows
-                and dest.is_dir()
-                and any(
-                    not (is_scratch(n) or n in RESERVED[:2] or re.fullmatch("P[0-9A-F]{16}", n))
-                    for n in os.listdir(dest)
-                )
-            )
-            if strange or kinds - {mine}:
-                what = (
-                    "other files"
-                    if strange or kinds & {"identified", "anonymous"}
-                    else "pseudonyms under another key"
-                )
-                raise UsageError(
-                    f"holds {what}, which pseudonyms are never mixed with. Choose a new folder.",
-                    "mixed output",
-                    dest,
-                )
-        elif kinds - {"identified", "anonymous"}:
-            raise UsageError(
-                "holds pseudonyms, and takes nothing else. Give the same --pseudonyms, or choose "
-                "a new folder.",
-                "mixed output",
-                dest,
-            )
-        elif options.anonymize and "identified" in kinds:
-            raise UsageError(
-                "holds outputs that identify their patients, and they are never deleted. Choose "
-                "a new folder for anonymous ones.",
-                "mixed output",
-                dest,
-            )
-        elif options.anonymize:
-            self.warnings.append(
-                f"{NAMES_ARE_KEPT}. The manifest has the sources' paths and hashes"
-            )
-            self._name_restore_files()
-        elif "anonymous" in kinds:
-            self.warnings.append(
-                f"{dest} holds anonymous outputs, and now gets identified ones too"
-            )
-
-    def _name_restore_files(self) -> None:
-        walk = walk_folders(self._dest) if self._dest.is_dir() else ()
-        found = (str(f / n) for f, names, _ in walk for n in names if n.endswith(RESTORE_SUFFIX))
-        if names := listed(islice(found, 100), 3):
-            self.warnings.append(f"these restore files identify their patients: {names}")
+    if dest.is_damaged and not accept_loss:
+        path = books.manifest.path if books.damage else sums
+        raise damage_error(path, books.damage or books.checksum_damage or "")
 
 
-def _someone_elses(path: Path) -> UsageError:
-    return UsageError(
-        "is not from an earlier run here, and is never replaced, even with --force. Move it "
-        "away, or choose another DEST.",
-        "output exists",
-        path,
-    )
+def check_audience(dest: OpenDest, options: Options, key: Key | None) -> list[Message]:
+    """Identified outputs never lie unmentioned beside anonymous ones."""
+    path, there = dest.path, dest.index.audiences
+    keyed = there - {IDENTIFIED, ANONYMOUS}
+    if key and (there - keyed or (not dest.index.loaded and _has_other_files(path))):
+        raise _mixed(path, "other files, which pseudonyms are never mixed with")
+    if key and keyed - {key.mark}:
+        raise _mixed(path, "pseudonyms under another key, which pseudonyms are never mixed with")
+    if keyed and not key:
+        what = "pseudonyms, and takes nothing else"
+        raise _mixed(path, what, "Give the same --pseudonyms, or choose a new folder")
+    if options.anonymize and not key:
+        if IDENTIFIED in there:
+            what = "outputs that identify their patients, and they are never deleted"
+            raise _mixed(path, what, "Choose a new folder for anonymous ones")
+        return [NAMES_AND_HASHES_KEPT(), *_name_restore_files(path)]
+    return [messages.NOW_IDENTIFIED(dest=str(path))] if ANONYMOUS in there else []
+
+
+def _mixed(dest: Path, what: str, way_out: str = "Choose a new folder") -> UsageError:
+    return UsageError(f"holds {what}. {way_out}.", "mixed output", dest)
+
+
+def _has_other_files(dest: Path) -> bool:
+    names = os.listdir(dest) if dest.is_dir() else []
+    return any(not (is_scratch(n) or n in BOOKS or _PSEUDONYM.fullmatch(n)) for n in names)
+
+
+def _name_restore_files(dest: Path) -> list[Message]:
+    walk = walk_folders(dest) if dest.is_dir() else ()
+    found = (str(folder / n) for folder, names, _ in walk for n in names if is_restore_name(n))
+    names = listed(islice(found, 100), 3)
+    return [messages.NAMED_FILES_BESIDE(names=names)] if names else []

@@ -1,4 +1,4 @@
-"""Errors, findings, limits, numbers, text and staged files.
+"""Errors, findings and messages, limits, numbers and text.
 
 It imports nothing else of ours, and knows nothing of recordings.
 """

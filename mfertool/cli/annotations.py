@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
@@ -13,14 +12,16 @@ from typing import Unpack
 
 import click
 
-from mfertool.archive.discovery import expand
+from mfertool.archive import guard_for
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.text import counted
+from mfertool.batch.discovery import expand
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import STANDARD_STREAM, each_source, readable
 from mfertool.conversion.options import Options, SourceKeywords
-from mfertool.disk.permissions import Privacy
-from mfertool.disk.staging import Staging, check_free
+from mfertool.disk.guard import Guard
+from mfertool.disk.privacy import Privacy
+from mfertool.disk.temporary import spool
 from mfertool.formats.sources import identify, named_like_a_recording, open_source
 from mfertool.reports.annotations import csv_header, lines_of
 
@@ -57,7 +58,7 @@ def command(
     """
     several = os.path.isdir(source) or expand([source]) != [source]
     status, rows, options = 0, 0, Options(**reading).reading
-    with _output(dest, force=force) as (write, inputs):
+    with _output(dest, guard_for(force=force)) as (write, inputs):
         header = [] if as_json else [csv_header(with_source=several)]
         for name, problem in each_source([source]):
             try:
@@ -89,34 +90,31 @@ def command(
 
 @contextlib.contextmanager
 def _output(
-    dest: str | None, *, force: bool
+    dest: str | None, guard: Guard
 ) -> Iterator[tuple[Callable[[bytes], object], "_Inputs"]]:
     """Where to write, and a place to name the files that are read, which DEST must not be."""
     if dest is None or dest == STANDARD_STREAM:
-        yield sys.stdout.buffer.write, _Inputs(None)
+        yield sys.stdout.buffer.write, _Inputs(None, guard)
         return
     path = Path(dest)
-    check_free(path, (), force=force)
     if os.path.isfile(path) and (named_like_a_recording(path.name) or identify(path).format):
         raise UsageError(
             "is a recording, which a table never replaces. Choose another name.", path=path
         )
-    inputs = _Inputs(path)
-    with tempfile.TemporaryFile() as table:  # who may read DEST is known only at the end
+    guard.check(path)
+    inputs = _Inputs(path, guard)
+    with spool() as table:  # who may read DEST is known only at the end
         yield table.write, inputs
         table.seek(0)
-        with Staging(path.parent, privacy=inputs.privacy) as staging:
-            with staging.create(path.name) as file:
-                shutil.copyfileobj(table, file)
-            staging.commit(path.name)
+        with guard.writing(path, inputs.privacy) as file:
+            shutil.copyfileobj(table, file)
 
 
 class _Inputs:
-    def __init__(self, dest: Path | None) -> None:
-        self._dest, self.privacy = dest, Privacy()
+    def __init__(self, dest: Path | None, guard: Guard) -> None:
+        self._dest, self._guard, self.privacy = dest, guard, Privacy()
 
     def add(self, files: Sequence[Path]) -> None:
         if self._dest is not None:
-            check_free(self._dest, files, force=True)
-            for file in files:
-                self.privacy = self.privacy.within(file.stat())
+            self._guard.reading(*files).check_movable(self._dest)
+            self.privacy = self.privacy.and_also(Privacy.of(files, self._dest.parent))

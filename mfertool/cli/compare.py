@@ -9,9 +9,10 @@ from typing import Unpack
 import click
 
 from mfertool import api
-from mfertool.archive.pairing import pair_folders
+from mfertool.archive.contents import as_side
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.text import counted, printable
+from mfertool.batch.pairing import pair_folders
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import STANDARD_STREAM, opened
 from mfertool.cli.results import json_on_failure
@@ -85,7 +86,9 @@ def command(
         _show(a, b, result, "", extent, as_json=as_json, quiet=quiet)
         sys.exit(not result.equal)
     counts = Counter[bool]()
-    for first, second in pair_folders(Path(a), Path(b), Options(**reading).reading):
+    for first, second in pair_folders(
+        as_side(Path(a)), as_side(Path(b)), Options(**reading).reading
+    ):
         try:
             lone = Comparison([Difference("recording", f"only in {'A' if first else 'B'}")]), ""
             result, extent = compare(str(first), str(second)) if first and second else lone

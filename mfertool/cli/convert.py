@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from mfertool.archive import guard_for
 from mfertool.base.errors import MfertoolError, UsageError
 from mfertool.base.text import series
 from mfertool.cli import parameters, terminal
@@ -62,7 +63,7 @@ def run_conversion(
         raise click.UsageError("Give SOURCE and DEST.")
     *sources, dest = paths
     if len(sources) > 1 or not os.path.isfile(sources[0]):
-        from mfertool.archive.discovery import expand
+        from mfertool.batch.discovery import expand
 
         sources = expand(sources)
     # A pattern makes a folder run however many files it matches.
@@ -80,10 +81,10 @@ def run_conversion(
             raise UsageError("- takes one source and one file, and this is a folder run.")
         options = Options(verify=folder_run if verify is None else verify, **keywords)
         if folder_run:
-            from mfertool.archive import plan
+            from mfertool.archive.run import RunOptions
             from mfertool.cli import folder_report
 
-            run = plan.RunOptions(
+            run = RunOptions(
                 jobs=jobs,
                 resume=resume,
                 scheduler=scheduler,
@@ -116,9 +117,10 @@ def run_conversion(
 
 
 def _convert_one(source: str, dest: str, options: Options, *, quiet: bool) -> Result:
+    guard = guard_for(force=options.force, dry_run=options.dry_run, supersedes=True)
     with readable(source) as path, terminal.ProgressBar(quiet=quiet) as progress:
         if dest != STANDARD_STREAM:
-            return replace(convert_file(path, Path(dest), options, progress), source=source)
+            return replace(convert_file(path, Path(dest), options, guard, progress), source=source)
         from mfertool.conversion import streaming
 
         is_text = options.to and TARGETS[options.to].writing.streams == "flowing"
@@ -126,5 +128,6 @@ def _convert_one(source: str, dest: str, options: Options, *, quiet: bool) -> Re
             raise UsageError("binary data would go to the terminal. Redirect it, or name a file.")
         shown = terminal.ProgressBar(quiet=True) if sys.stdout.isatty() else progress
         return replace(
-            streaming.convert_to_stream(path, sys.stdout.buffer, options, shown), source=source
+            streaming.convert_to_stream(path, sys.stdout.buffer, options, guard, shown),
+            source=source,
         )

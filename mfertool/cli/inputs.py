@@ -5,20 +5,15 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from mfertool.base.deferred import Deferred
-from mfertool.base.errors import MfertoolError, UsageError, naming, system_error
+from mfertool.base.errors import MfertoolError, UsageError, naming
 from mfertool.cli import terminal
 from mfertool.conversion.options import Options
+from mfertool.disk.temporary import temporary_copy
 from mfertool.formats.sources import identify, open_source
 from mfertool.model.recording import Recording
 from mfertool.transforms.select import choose_part
-
-if TYPE_CHECKING:
-    from mfertool.archive import discovery
-else:
-    discovery = Deferred("archive.discovery")
 
 STANDARD_STREAM = "-"
 
@@ -29,18 +24,9 @@ def readable(argument: str) -> Iterator[Path]:
     if argument != STANDARD_STREAM:
         yield Path(argument)
         return
-    import shutil
-    import tempfile
-
     if sys.stdin.isatty():
         raise UsageError("- reads a recording from standard input. Pipe one in, or name a file.")
-    with tempfile.TemporaryDirectory(prefix="mfertool-") as folder:
-        path = Path(folder, "input")
-        try:
-            with path.open("wb") as file:
-                shutil.copyfileobj(sys.stdin.buffer, file, 1 << 20)
-        except OSError as error:
-            raise system_error(error, folder, "write") from error
+    with temporary_copy("input", iter(lambda: sys.stdin.buffer.read(1 << 20), b"")) as path:
         try:
             yield path
         except MfertoolError as error:
@@ -67,6 +53,7 @@ def each_source(arguments: Sequence[str]) -> Iterator[tuple[str, UsageError | No
     if len(arguments) == 1 and os.path.isfile(arguments[0]):
         yield arguments[0], None
         return
+    from mfertool.batch import discovery
 
     if STANDARD_STREAM in arguments:
         yield STANDARD_STREAM, None

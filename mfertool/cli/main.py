@@ -12,6 +12,7 @@ from mfertool.base.errors import MfertoolError, system_error
 from mfertool.base.text import series, suggestion
 from mfertool.cli import terminal
 from mfertool.cli.parameters import examples
+from mfertool.disk.streams import discard_output, is_closed_pipe, replace_closed_streams
 from mfertool.formats.table import READ_ONLY_NAMES, WRITTEN_NAMES
 from mfertool.version import __version__
 
@@ -26,6 +27,7 @@ COMMANDS = (
     "plot",
     "verify",
     "restore",
+    "repair",
     "explain",
 )
 # What a shell reports for a process that SIGPIPE has ended.
@@ -74,11 +76,10 @@ class _Commands(click.Group):
             _end(f"{message[:1].lower()}{message[1:]}{ending} See {path or 'mfertool'} --help.", 2)
         except MfertoolError as error:
             _end(str(error), error.exit_code)
-        except BrokenPipeError:
-            terminal.discard_output()
-            sys.exit(_PIPE_CLOSED)
         except OSError as error:
-            terminal.discard_output()
+            discard_output()
+            if is_closed_pipe(error):
+                sys.exit(_PIPE_CLOSED)
             action = "use" if error.filename else "write"
             failure = system_error(error, error.filename or "standard output", action)
             _end(str(failure), failure.exit_code)
@@ -117,18 +118,8 @@ def cli() -> None:
     pass
 
 
-def _stand_in(descriptor: int, flags: int, mode: str) -> Any:
-    """For a standard stream that was closed, whose number the next file opened would get."""
-    if (opened := os.open(os.devnull, flags)) != descriptor:
-        os.dup2(opened, descriptor)
-        os.close(opened)
-    return open(descriptor, mode, closefd=False)
-
-
 def run() -> None:
-    sys.stdin = sys.stdin or _stand_in(0, os.O_RDONLY, "r")
-    sys.stdout = sys.stdout or _stand_in(1, os.O_RDONLY, "w")  # so that a result fails to print
-    sys.stderr = sys.stderr or _stand_in(2, os.O_WRONLY, "w")
+    replace_closed_streams()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -9,8 +9,9 @@ from typing import Any
 
 import click
 
-from mfertool.archive.pictures import Picture, draw, draw_folder
+from mfertool.archive import guard_for
 from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.batch.pictures import Picture, draw, draw_folder
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import readable
 from mfertool.cli.results import json_on_failure
@@ -66,7 +67,8 @@ def command(
     A 12-lead ECG gets a millimetre grid at 25 mm/s and 10 mm/mV, with absent limb leads derived.
     A long recording gets an overview, and ten seconds beneath it.
     """
-    picture = Picture(Path(source), Path(dest), layout, Options(**options))
+    guard = guard_for(force=options["force"])
+    picture = Picture(Path(source), Path(dest), layout, Options(**options), guard)
     suffix = f".{to or 'pdf'}"
     status = 0
     into = os.path.isdir(dest) or dest.endswith(("/", os.sep))

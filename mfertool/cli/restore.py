@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from mfertool import api
-from mfertool.archive.holdings import enclosing
+from mfertool.archive.contents import dest_around
 from mfertool.archive.restore import TreeRestore
 from mfertool.base.errors import UsageError
 from mfertool.base.text import listed
@@ -38,11 +38,14 @@ def command(
     stored file. A file appears only once its SHA-256 is the original's.
     """
     with json_on_failure(as_json, lambda error: Result.of_error(source, error).as_json()):
-        if os.path.isdir(source) or (source.endswith(("/", os.sep)) and enclosing(Path(source))):
+        names_a_folder = source.endswith(("/", os.sep)) and dest_around(Path(source))
+        if names_a_folder or os.path.isdir(source):
             work = TreeRestore(Path(source), Path(dest), force=force, jobs=jobs)
             sys.exit(_restore_tree(work, source, as_json=as_json, quiet=quiet))
         with terminal.ProgressBar(quiet=quiet) as progress:
             result = api.restore(source, dest, force=force, progress=progress)
+    for warning in () if quiet else result.warnings:
+        terminal.tell("warning", f"{source}: {warning}")
     if as_json:
         terminal.json_line(result.as_json())
     elif not quiet:
@@ -60,7 +63,7 @@ def _restore_tree(work: TreeRestore, source: str, *, as_json: bool, quiet: bool)
                 terminal.tell("error", result.error)
             for warning in () if quiet else result.warnings:
                 terminal.tell("warning", f"{result.source}: {warning}")
-            if as_json and result.status != "skipped":
+            if as_json and (result.status != "skipped" or result.warnings):
                 terminal.json_line(result.as_json())
             progress(f"{done:,} of {max(done, work.total):,}", done / max(done, work.total))
     if all(status == "skipped" for status, _ in tally.counts):

@@ -12,6 +12,7 @@ from typing import Any, TextIO
 import click
 
 from mfertool.base.text import printable
+from mfertool.disk.streams import TRANSLATES_COLOURS, discard_output
 
 _COLOURS = {"error": "red", "warning": "yellow", "note": "cyan", "ok": "green"}
 _PATIENCE_SECONDS = 0.4
@@ -33,7 +34,7 @@ def styled(text: str, style: str, stream: TextIO | None = None) -> str:
 def say(*parts: str, stream: TextIO | None = None) -> None:
     """Print one line. The parts must come from `styled` or `printable`."""
     stream = stream or sys.stdout
-    if os.name == "nt":  # an old console needs click to translate colours
+    if TRANSLATES_COLOURS:
         click.echo("".join(parts), stream)
     else:
         stream.write("".join(parts) + "\n")
@@ -69,12 +70,6 @@ def json_line(value: object, stream: TextIO | None = None) -> None:
     except ValueError:  # JSON has no NaN or infinity
         text = json.dumps(_finite(value))
     (stream or sys.stdout).write(text.replace("\x7f", r"\u007f") + "\n")
-
-
-def discard_output(stream: TextIO | None = None) -> None:
-    """Keep Python from complaining at exit about output that has nowhere to go."""
-    with contextlib.suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), (stream or sys.stdout).fileno())
 
 
 def table(

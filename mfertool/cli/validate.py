@@ -10,6 +10,7 @@ from typing import Unpack
 import click
 
 from mfertool import api
+from mfertool.archive import guard_for
 from mfertool.base.text import counted, printable
 from mfertool.cli import parameters, terminal
 from mfertool.cli.inputs import each_source, readable
@@ -62,7 +63,8 @@ def command(
             return replace(api.validate(path, strict=strict, ignore=ignore, **reading), path=name)
 
     status, tally = 0, Counter[str]()
-    with JUnitReport(Path(junit), force=force) if junit else contextlib.nullcontext() as xml:
+    guard = guard_for(force=force)
+    with JUnitReport(Path(junit), guard) if junit else contextlib.nullcontext() as xml:
         for name, problem in each_source(paths):
             report = unreadable(name, problem) if problem else check(name)
             status = max(status, 2 if problem else int(not report.valid))

@@ -35,6 +35,16 @@ def sequence_size(blocks: Sequence[Block]) -> int:
     return sum(block.size for block in blocks)
 
 
+def lengths_in(blocks: Sequence[Block], size: int) -> list[int]:
+    """The samples of each channel in `size` bytes. The last sequence may be cut short."""
+    whole, rest = divmod(size, sequence_size(blocks))
+    lengths = []
+    for block in blocks:
+        lengths.append(whole * block.samples + min(rest, block.size) // block.dtype.itemsize)
+        rest = max(0, rest - block.size)
+    return lengths
+
+
 class _RecentChunks:
     """The last few chunks of all files, so that channels share reads within one memory budget."""
 
@@ -88,7 +98,8 @@ class Interleaved:
 
     def channels(self) -> list[Samples]:
         starts = accumulate((block.size for block in self.blocks), initial=0)
-        return [_Strand(self, start, block) for start, block in zip(starts, self.blocks)]  # noqa: B905
+        strands = zip(starts, self.blocks, lengths_in(self.blocks, self.size), strict=False)
+        return [_Strand(self, start, block, length) for start, block, length in strands]
 
 
 class _Strand(Samples):
@@ -96,10 +107,8 @@ class _Strand(Samples):
 
     __slots__ = ("_block", "_start", "_store")
 
-    def __init__(self, store: Interleaved, start: int, block: Block) -> None:
-        whole, rest = divmod(store.size, store.stride)
-        tail = min(max(rest - start, 0), block.size) // block.dtype.itemsize
-        super().__init__(block.dtype.type, whole * block.samples + tail)
+    def __init__(self, store: Interleaved, start: int, block: Block, length: int) -> None:
+        super().__init__(block.dtype.type, length)
         self._store, self._start, self._block = store, start, block
 
     def read(self, start: int, stop: int) -> Array:

@@ -74,13 +74,17 @@ class Strand(NamedTuple):
 
 
 class Region(NamedTuple):
-    """Bytes of a source file in which the same blocks repeat, as rows of `Extents`."""
+    """Bytes of a file in which the same blocks repeat, as rows of `Extents`.
+
+    If they are a FLAC stream, `flac_length` is its count of samples in each channel.
+    """
 
     file: Path
     part: int
     extents: list[list[int]]
     strands: list[Strand]
     packing: Packing | None = None
+    flac_length: int = 0
 
 
 class SignalClaim(NamedTuple):

@@ -5,12 +5,14 @@ import contextlib
 import os
 import stat
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from mfertool.base.errors import UsageError, system_error
 from mfertool.base.text import csv_cell
-from mfertool.disk.permissions import Privacy
-from mfertool.disk.staging import Staging, check_free
+from mfertool.conversion.options import Options
+from mfertool.disk.guard import Guard
+from mfertool.disk.privacy import Privacy
 from mfertool.transforms.pseudonymize import Identity, Key
 
 LEAST_KEY_BYTES, _MOST_KEY_BYTES = 16, 1 << 20
@@ -37,21 +39,27 @@ def read_key(path: str | os.PathLike[str]) -> Key:
 class IdentityMap:
     """Rows of an earlier run stay, since their sources may be gone and cannot be asked again."""
 
-    def __init__(self, path: Path, *, force: bool) -> None:
+    def __init__(self, path: Path, guard: Guard) -> None:
         import sqlite3
 
-        self._path, heading = path, ",".join(_HEADINGS).encode()
+        self._path, self._db, is_ours = path, sqlite3.connect(""), False
+        self._db.execute("CREATE TABLE lines (line BLOB PRIMARY KEY) WITHOUT ROWID")
         try:
             with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
-                force = force or file.readline(999).strip().removeprefix(codecs.BOM_UTF8) == heading
-            check_free(path, (), force=force)
-            self._db = sqlite3.connect("")
-            self._db.execute("CREATE TABLE lines (line BLOB PRIMARY KEY) WITHOUT ROWID")
-            with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
-                if file.readline(999).strip().removeprefix(codecs.BOM_UTF8) == heading:
+                heading = file.readline(999).strip().removeprefix(codecs.BOM_UTF8)
+                if is_ours := heading == ",".join(_HEADINGS).encode():
                     self._add(line.rstrip(b"\r\n") for line in file if line.strip())
         except OSError as error:
             raise system_error(error, path, "read") from error
+        self._guard = replace(guard, force=guard.force or is_ours, supersedes=False)
+        self._guard.check(path)
+
+    @classmethod
+    def of(cls, options: Options, guard: Guard) -> "IdentityMap | None":
+        """None without --map. The key is a source of the command, and is never overwritten."""
+        if not (options.map and options.pseudonyms):
+            return None
+        return cls(Path(options.map), guard.reading(Path(options.pseudonyms)))
 
     def _add(self, lines: Iterable[bytes]) -> None:
         self._db.executemany("INSERT OR IGNORE INTO lines VALUES (?)", ((line,) for line in lines))
@@ -61,11 +69,7 @@ class IdentityMap:
         self._add([",".join([*texts, str(identity.shift), csv_cell(output)]).encode()])
 
     def save(self) -> None:
-        with Staging(self._path.parent, privacy=Privacy(0o600)) as staging:
-            with staging.create(self._path.name) as file:
-                file.write(",".join(_HEADINGS).encode() + b"\n")
-                file.writelines(
-                    row[0] + b"\n" for row in self._db.execute("SELECT line FROM lines")
-                )
-            staging.commit(self._path.name)
+        with self._guard.writing(self._path, Privacy(0o600)) as file:
+            file.write(",".join(_HEADINGS).encode() + b"\n")
+            file.writelines(row[0] + b"\n" for row in self._db.execute("SELECT line FROM lines"))
         self._db.close()

@@ -14,6 +14,7 @@ from mfertool.base.numbers import ZERO
 from mfertool.base.text import counted
 from mfertool.codec.reading import ReadOptions
 from mfertool.conversion import messages
+from mfertool.disk.paths import same
 from mfertool.formats.sources import damage_error, identify, open_source
 from mfertool.formats.table import FORMATS
 from mfertool.model.recording import Recording, elapsed
@@ -24,7 +25,7 @@ def with_annotations_of(
 ) -> tuple[Recording, list[Message]]:
     """Returns warnings too."""
     name = path.name
-    if any(os.path.exists(path) and path.samefile(own) for own in recording.files):
+    if any(os.path.exists(path) and same(path, own) for own in recording.files):
         return recording, [messages.JOINED_TWICE(name=name)]
     other = _read(recording, path, options)
     warnings = [_about(name, warning) for warning in other.findings.messages()]

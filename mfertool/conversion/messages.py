@@ -82,3 +82,31 @@ OUTSIDE = Kind(
     "Check the start of both files.",
     identifying=("name",),
 )
+NAMES_KEPT = Kind(
+    "names-kept",
+    "warning",
+    "file names are kept, and may identify the patient; --pseudonyms on a folder replaces them",
+    "With --anonymize, outputs keep the names of their sources",
+    "Check the names, or use --pseudonyms on a folder.",
+)
+NAMES_AND_HASHES_KEPT = NAMES_KEPT.worded(
+    NAMES_KEPT.template + ". The manifest has the sources' paths and hashes"
+)
+NO_EXTENSION = Kind(
+    "no-extension",
+    "note",
+    "{name} has no extension; other programs expect {suffix}",
+    "The output's name has no extension",
+    "Give it one if other programs are to open it.",
+)
+LEFT_OVER = Kind(
+    "left-over",
+    "warning",
+    "{names}: left from an earlier conversion",
+    "Files beside the output are not from this conversion, and could pass for part of it",
+    "Move them away, or delete them if they are not needed.",
+)
+LEFT_OVER_IDENTIFYING = LEFT_OVER.worded(LEFT_OVER.template + ", and may identify the patient")
+READ_ALONG = LEFT_OVER.worded(
+    "{name} is not from this conversion, but would be read as its annotations"
+)

@@ -245,9 +245,6 @@ class Result:
         self.notes += texts(messages)
         self.warnings += texts(filter(_is_warning, messages))
 
-    def warn(self, text: str) -> None:
-        self.say(UNCODED_WARNING(text=text))
-
     def with_messages(self, messages: Iterable[Message]) -> "Result":
         return replace(self, notes=[], warnings=[], messages=list(messages))
 

@@ -17,12 +17,12 @@ from mfertool.codec.reading import ReadOptions
 from mfertool.codec.writing import WriteJob, WriteOptions
 from mfertool.conversion import messages
 from mfertool.conversion.options import Options, Result
+from mfertool.disk.guard import RESTORE_SUFFIX
 from mfertool.disk.staging import Staging
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS, resolve_destination
 from mfertool.model.leads import BEAT_CLASS
 from mfertool.model.recording import Recording
-from mfertool.proof import RESTORE_SUFFIX
 from mfertool.transforms.select import choose_part, select_with_notes
 
 if TYPE_CHECKING:
@@ -31,9 +31,6 @@ if TYPE_CHECKING:
 
 # From here on, proving is worth a second thread.
 _MANY_SAMPLES = 1 << 22
-NAMES_ARE_KEPT = (
-    "file names are kept, and may identify the patient; --pseudonyms on a folder replaces them"
-)
 
 
 def part_names(path: Path, recording: Recording) -> list[str]:
@@ -54,7 +51,7 @@ def identity_of(recording: Recording, options: Options) -> Identity | None:
     def content() -> str:
         if not recording.files:
             raise UsageError("a recording with no file needs a patient ID to get a pseudonym.")
-        return "".join(entry["sha256"] for entry in source_digests(recording.files))
+        return "".join(entry.sha256 for entry in source_digests(recording.files))
 
     return read_key(options.pseudonyms).identity(recording.patient.id, content)
 

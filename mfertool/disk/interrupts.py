@@ -69,3 +69,25 @@ class Interruption:
         self.armed = False
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
+
+
+@contextlib.contextmanager
+def starting_workers() -> Iterator[None]:
+    """A worker inherits blocked signals, so none reaches it before it has set its handlers."""
+    mask = getattr(signal, "pthread_sigmask", None)
+    with uninterrupted():
+        before = mask(signal.SIG_BLOCK, STOP_SIGNALS) if mask else ()
+        try:
+            yield
+        finally:
+            if mask:
+                mask(signal.SIG_SETMASK, before)
+
+
+def leave_signals_to_parent() -> None:
+    """For a worker. It still takes SIGTERM, with which the pool ends it."""
+    for number in STOP_SIGNALS:
+        if number != signal.SIGTERM:
+            signal.signal(number, signal.SIG_IGN)
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)

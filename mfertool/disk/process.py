@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import sys
 
 
 def core_count() -> int:
@@ -20,3 +21,8 @@ def tune_process() -> None:
     # glibc gives chunk-sized blocks back to the system, and faults them in again for the next
     # chunk, until it has seen a larger block freed. This one is never touched.
     bytes(16 << 20)
+
+
+def most_workers() -> int:
+    """Windows cannot wait for more than 61 processes."""
+    return 61 if sys.platform == "win32" else 4096

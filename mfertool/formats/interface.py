@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from mfertool.base.findings import Findings, Rule
 from mfertool.codec.reading import Claims, DumpRow, ReadOptions, Region
@@ -145,14 +145,6 @@ class Format:
     @cached_property
     def codec(self) -> Codec:
         return self.load()
-
-    def __getattr__(self, name: str) -> Any:
-        """For callers that do not yet ask `writing` and `files`."""
-        if name in ("names", "streams", "parts"):
-            return getattr(self.writing, name)
-        if name in ("further_suffixes", "reads_along"):
-            return getattr(self.files, name)
-        raise AttributeError(name)
 
 
 class Target(NamedTuple):

@@ -1,9 +1,9 @@
 """To and from the wfdb package's `Record`, in memory."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
+from mfertool.disk.temporary import temporary_copy
 from mfertool.formats.wfdb import in_memory
 from mfertool.model.recording import Recording
 
@@ -14,20 +14,17 @@ def to_wfdb(recording: Recording, name: str = "record", *, annotations: bool = F
     One rate gives `d_signal`, and several give `e_d_signal`. Gaps become missing samples.
     With `annotations`, a pair: the record, and a `wfdb.Annotation` for each annotator.
     """
-    import tempfile
-
     import wfdb
 
     record = wfdb.Record(**in_memory().record_fields(recording, name))
     if not annotations:
         return record
     found = []
-    with tempfile.TemporaryDirectory(prefix="mfertool-") as folder:
-        for extension, content in in_memory().annotation_bytes(recording).items():
-            Path(folder, f"record.{extension}").write_bytes(content)
-            found.append(each := wfdb.rdann(str(Path(folder, "record")), extension))
-            each.record_name = name
-            each.aux_note = [text.encode("latin-1").decode() for text in each.aux_note]
+    for extension, content in in_memory().annotation_bytes(recording).items():
+        with temporary_copy(f"record.{extension}", [content]) as path:
+            found.append(each := wfdb.rdann(str(path.with_suffix("")), extension))
+        each.record_name = name
+        each.aux_note = [text.encode("latin-1").decode() for text in each.aux_note]
     return record, found
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import datetime as dt
-import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +13,7 @@ import numpy as np
 
 from mfertool.codec.reading import Claims
 from mfertool.codec.writing import Sheet, WriteJob
+from mfertool.disk.temporary import temporary_link
 from mfertool.formats.interface import Output
 from mfertool.model.channel import Channel
 from mfertool.model.recording import Recording
@@ -91,15 +91,9 @@ def plain_path(path: Path, *, folder_only: bool) -> Iterator[str]:
     wfdb takes some characters for patterns or protocols, and pyedflib needs UTF-8. A link stands
     in for such a name; where links cannot be made, the library has to try the real one.
     """
-    import tempfile
-
     path = path.absolute()
     if not re.search(r"[*?\[\]]|::|[^ -~]", str(path)):
         yield str(path)
         return
-    with tempfile.TemporaryDirectory(prefix="mfertool-") as temporary:
-        link, name = Path(temporary, "link"), str(path)
-        with contextlib.suppress(OSError):
-            os.symlink(path.parent if folder_only else path, link, target_is_directory=folder_only)
-            name = str(link / path.name if folder_only else link)
-        yield name
+    with temporary_link(path.parent if folder_only else path) as link:
+        yield str(link / path.name if folder_only else link)

@@ -10,8 +10,7 @@ from mfertool.base.errors import DataError, UsageError
 from mfertool.base.messages import Message
 from mfertool.base.progress import Progress
 from mfertool.base.text import counted, listed, printable
-from mfertool.disk.permissions import Privacy
-from mfertool.disk.staging import Staging, check_free
+from mfertool.disk.guard import Guard
 from mfertool.model.leads import STANDARD_ECG_CLASS, evident_class
 from mfertool.model.recording import Recording
 from mfertool.plot import messages
@@ -61,7 +60,7 @@ class _Fonts:
 
 
 def save_page(
-    recording: Recording, dest: Path, layout: str | None, *, force: bool, progress: Progress
+    recording: Recording, dest: Path, layout: str | None, guard: Guard, progress: Progress
 ) -> list[Message]:
     if (suffix := dest.suffix.lower()) not in _METADATA:
         raise UsageError(
@@ -71,7 +70,8 @@ def save_page(
         raise UsageError(f"{layout!r} is no layout. Choose from {', '.join(LAYOUT_NAMES)}.")
     if not recording.blocks:
         raise DataError("there is no waveform to draw. inspect shows what the file holds.")
-    check_free(dest, recording.files, force=force)
+    guard = guard.reading(*recording.files)
+    guard.check(dest)
     import matplotlib
 
     fonts, notes = _Fonts(), list[Message]()
@@ -86,10 +86,8 @@ def save_page(
         matplotlib.rcParams.update(settings)  # type: ignore[arg-type]
         layout = layout or _usual_layout(recording)
         pages = _pages(recording, layout, fonts, notes, progress, only_first=suffix != ".pdf")
-        with Staging(dest.parent, privacy=Privacy.of(recording.files)) as staging:
-            with staging.create(dest.name) as file:
-                unnamed = _save(pages, file, suffix)
-            staging.commit(dest.name)
+        with guard.writing(dest) as file:
+            unnamed = _save(pages, file, suffix)
     if unnamed:
         notes.append(messages.UNNAMED(annotations=counted(unnamed, "annotation")))
     if fonts.lacking:

@@ -2,5 +2,3 @@
 
 It may use `interop` and below, and changes no file that it is shown.
 """
-
-RESTORE_SUFFIX = ".restore"

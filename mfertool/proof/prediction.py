@@ -1,112 +1,157 @@
-"""Predict a source's sample bytes from its converted outputs.
+"""Follow a recipe: predict a source's sample bytes from the stored integers of its outputs.
 
-A recipe says where in the source each channel's blocks lie and which output samples they hold.
-It is plain JSON data, so a restore never depends on how a later release parses the source.
+No format's reader takes part, so a better one cannot break an old archive. A malformed recipe
+raises ValueError, TypeError or LookupError.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from fractions import Fraction
-from functools import partial
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mfertool.base.numbers import ONE
-from mfertool.codec import carry
-from mfertool.codec.interleave import Block, Reader, interleaved_bytes
-from mfertool.codec.packing import PACKINGS
-from mfertool.codec.reading import Region
-from mfertool.codec.storage import Extents, strided_rows
-from mfertool.model.channel import Channel
-from mfertool.model.recording import Recording
-from mfertool.model.samples import NO_SAMPLES, Array
-from mfertool.model.track import Track
+from mfertool.codec.flac import FlacStream
+from mfertool.codec.interleave import Block, Interleaved, Reader, interleaved_bytes, sequence_size
+from mfertool.codec.packing import PACKINGS, Packing, Unpacked
+from mfertool.codec.storage import Bytes, Extents, Gathered, SourceFile, strided_rows
+from mfertool.model.samples import Array, RunningSum, Samples
 
 _TYPES = {
     np.dtype(o + c).str for c in ("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8") for o in "<>"
 }
+_MOST = 2**62
 
 
-def plan_regions(
-    regions: Iterable[Region], outputs: Sequence[Recording]
-) -> Iterator[tuple[Path, dict[str, Any]]]:
-    """Each region's file and recipe: which channel of the outputs each block comes from."""
-    numbers: list[dict[object, list[int]]] = [{} for _ in outputs]
-    for table, output in zip(numbers, outputs, strict=True):
-        for number, track in enumerate(output.channels):
-            table.setdefault((track.first.lead or track.label, track.rate), []).append(number)
-    for file, part, extents, strands, packing in regions:
-        seen: Counter[object] = Counter()
-        blocks = []
-        for block, channel, first, differences in strands:
-            source = None
-            if channel is not None:
-                key = (channel.lead or channel.label, channel.rate)
-                alike = numbers[part].get(key, [])
-                source = alike[seen[key]] if seen[key] < len(alike) else None
-                seen[key] += 1
-            if channel is None or source is None:
-                channel = Channel("", NO_SAMPLES, ONE)
-            else:
-                channel = channel.in_unit(outputs[part].channels[source].unit)
-            usable = channel.missing is not None and abs(channel.missing) < float("inf")
-            blocks.append(
-                {
-                    "type": block.dtype.str,
-                    "samples": block.samples,
-                    "channel": source,
-                    "first": first,
-                    "step": str(channel.step),
-                    "baseline": str(channel.baseline),
-                    "missing": channel.missing if usable else None,
-                    "differences": differences,
-                }
-            )
-        name = next((name for name, each in PACKINGS.items() if each is packing), None)
-        yield file, {"recording": part, "extents": extents, "blocks": blocks, "packing": name}
-
-
-def _whole(value: Any, low: int, high: int) -> int:
+def whole(value: Any, low: int, high: int) -> int:
     if type(value) is not int or not low <= value <= high:
         raise ValueError(f"a number is not from {low} to {high}")
     return value
 
 
+def _extents(rows: Any, size: int) -> tuple[Extents, int]:
+    """And where they end."""
+    extents, end = Extents(), 0
+    for offset, width, stride, count in rows:
+        whole(stride, whole(width, 1, size), size)
+        end = whole(offset, end, size) + stride * (whole(count, 1, size) - 1) + width
+        extents.add(offset, width, stride, count)
+    return extents, whole(end, 1, size)
+
+
+def _blocks(entries: Any, packing: Packing | None) -> list[Block]:
+    whole(len(entries), 1, 2**16)
+    if not {entry["type"] for entry in entries} <= ({packing.dtype.str} if packing else _TYPES):
+        raise ValueError("a block has an unknown type")
+    return [Block(np.dtype(entry["type"]), whole(entry["samples"], 1, _MOST)) for entry in entries]
+
+
+class Outputs(Protocol):
+    def reader(self, region: Any, entry: Any, block: Block) -> Reader:
+        """The values of one block of a region, by range."""
+
+
+class _Run(NamedTuple):
+    at: int
+    end: int
+    signal: Samples
+    first: int
+    terms: tuple[int, ...]
+    missing: tuple[float, ...]
+
+    def read(self, start: int, stop: int, block: Block) -> Array:
+        stored = self.signal.read(self.first + start - self.at, self.first + stop - self.at)
+        times, plus, over = self.terms
+        values: Array
+        if block.dtype.kind == "f":
+            values = (stored.astype(np.float64) * float(times) + float(plus)) / float(over)
+            values[np.isnan(values)] = 0  # whose bits differ between processors
+        elif self.terms == (1, 0, 1) and len(set(self.missing)) < 2:
+            return stored
+        else:
+            values = (stored.astype(np.int64) * times + plus) // over
+        if self.missing:
+            values[stored == self.missing[0]] = self.missing[1]
+        return values
+
+
+class StoredIntegers:
+    """The signals of each stream. Only the files that a run names are opened."""
+
+    def __init__(self, streams: Any, locate: Callable[[str], Path]) -> None:
+        self._signals = cache(lambda number: _signals(streams[number], locate))
+        self._count = len(streams)
+
+    def reader(self, region: Any, entry: Any, block: Block) -> Reader:
+        runs = [self._run(run, block) for run in entry.get("runs", ())]
+        read = partial(_values, runs, block)
+        return partial(_differences, read) if entry.get("differences") else read
+
+    def _run(self, run: Any, block: Block) -> _Run:
+        signals = self._signals(whole(run["stream"], 0, self._count - 1))
+        signal = signals[whole(run["signal"], 0, len(signals) - 1)]
+        first, at = whole(run.get("first", 0), 0, _MOST), whole(run.get("at", 0), 0, _MOST)
+        count = whole(run["count"], 1, signal.length - first)
+        times, plus, over = (whole(term, -_MOST, _MOST) for term in run.get("map", (1, 0, 1)))
+        if over < 1 or (signal.dtype.kind == "f" and block.dtype.kind != "f"):
+            raise ValueError("a map is impossible")
+        missing = tuple(map(float, run.get("missing", ())))
+        return _Run(at, at + count, signal, first, (times, plus, over), missing)
+
+
+def _signals(stream: Any, locate: Callable[[str], Path]) -> list[Samples]:
+    path, name = locate(stream["file"]), stream.get("packing")
+    source: Bytes
+    packing = None if name in (None, "flac") else PACKINGS[name]
+    blocks = _blocks(stream["blocks"], packing)
+    if name == "flac":
+        source = flac = FlacStream(path, blocks[0].dtype)
+        if blocks != [Block(blocks[0].dtype.newbyteorder("="), 1)] * flac.channels:
+            raise ValueError("a FLAC stream has other signals")
+        size = flac.frames * sequence_size(blocks)
+    else:
+        file = SourceFile(path)
+        extents = _extents(stream["extents"], file.size)[0]
+        source, size = Gathered(file, extents), extents.size
+        if packing:
+            source = Unpacked(source, 0, size, packing)
+            size = -(-size // packing.size) * packing.samples * packing.dtype.itemsize
+    signals = Interleaved(source, 0, size, blocks).channels()
+    return [
+        RunningSum(signal, whole(entry["before"], -_MOST, _MOST)) if "before" in entry else signal
+        for signal, entry in zip(signals, stream["blocks"], strict=True)
+    ]
+
+
+def _values(runs: Sequence[_Run], block: Block, start: int, stop: int) -> Array:
+    """Zero where no run has any. A whole number that does not fit the type loses its high bits."""
+    values = np.zeros(stop - start, block.dtype.newbyteorder("="))
+    for index in range(bisect_right(runs, start, key=lambda run: run.end), len(runs)):
+        low, high = max(start, runs[index].at), min(stop, runs[index].end)
+        if low >= high:
+            break
+        with np.errstate(all="ignore"):
+            found = runs[index].read(low, high, block)
+            if len(found) == len(values):
+                return found.astype(values.dtype, copy=False)
+            values[low - start : high - start] = found
+    return values
+
+
+def _differences(read: Reader, start: int, stop: int) -> Array:
+    values = read(max(0, start - 1), stop)
+    return np.diff(values) if start else np.diff(values, prepend=values.dtype.type(0))
+
+
 class _Region:
-    def __init__(self, recipe: dict[str, Any], outputs: Sequence[Recording], size: int) -> None:
-        tracks = outputs[_whole(recipe["recording"], 0, len(outputs) - 1)].channels
-        self.extents, self.end = Extents(), 0
-        for offset, width, stride, count in recipe["extents"]:
-            _whole(stride, _whole(width, 1, size), size)
-            end = _whole(offset, self.end, size) + stride * (_whole(count, 1, size) - 1) + width
-            self.end = _whole(end, 1, size)
-            self.extents.add(offset, width, stride, count)
+    def __init__(self, recipe: Any, outputs: Outputs, size: int) -> None:
+        self.extents, self.end = _extents(recipe["extents"], size)
         self.start = int(recipe["extents"][0][0])
         self.packing = PACKINGS[recipe["packing"]] if recipe.get("packing") else None
-        self.blocks: list[Block] = []
-        self.readers: list[Reader] = []
-        for entry in recipe["blocks"]:
-            if entry["type"] not in ({self.packing.dtype.str} if self.packing else _TYPES):
-                raise ValueError("a block has an unknown type")
-            block = Block(np.dtype(entry["type"]), _whole(entry["samples"], 1, 2**63))
-            number = entry["channel"]
-            track = None if number is None else tracks[_whole(number, 0, len(tracks) - 1)]
-            scale = (carry.fraction(entry["step"]), carry.fraction(entry["baseline"]))
-            missing = None if entry["missing"] is None else float(entry["missing"])
-            read: Reader = partial(
-                _values, track, _whole(entry["first"], -(2**60), 2**100), scale, missing, block
-            )
-            self.blocks.append(block)
-            self.readers.append(
-                partial(_differences, read)
-                if entry["differences"]
-                else partial(_stored, read, block)
-            )
-            if not scale[0]:
-                raise ValueError("a step is 0")
-        _whole(len(self.blocks), 1, 2**16)
+        self.blocks = _blocks(recipe["blocks"], self.packing)
+        pairs = zip(recipe["blocks"], self.blocks, strict=True)
+        self.readers = [outputs.reader(recipe, entry, block) for entry, block in pairs]
 
     def _joined(self, low: int, high: int) -> Array:
         if (packing := self.packing) is None:
@@ -129,71 +174,13 @@ class _Region:
             position += size * count
 
 
-def _values(
-    track: Track | None,
-    first: int,
-    scale: tuple[Fraction, Fraction],
-    missing: float | None,
-    block: Block,
-    start: int,
-    stop: int,
-) -> Array:
-    if track is None:
-        return np.zeros(stop - start)
-    if (
-        block.dtype.kind != "f"
-        and (same := _as_stored(track, first + start, first + stop, scale)) is not None
-    ):
-        return same
-    values = track.rescaled(first + start, first + stop, *scale)
-    if missing is not None or block.dtype.kind != "f":
-        values[np.isnan(values)] = missing or 0
-    return values if block.dtype.kind == "f" else np.rint(values, out=values)
-
-
-def _as_stored(
-    track: Track, start: int, stop: int, scale: tuple[Fraction, Fraction]
-) -> Array | None:
-    """The usual case, which needs no floats: one piece, on the same scale, with none missing."""
-    index, piece = track.placed[0]
-    if len(track.placed) > 1 or piece.floating or (piece.step, piece.baseline) != scale:
-        return None
-    if (
-        not index <= start < stop <= index + piece.length
-        or abs(piece.baseline) >= 2**31
-        or piece.baseline.denominator > 1
-    ):
-        return None
-    stored = piece.samples.read(start - index, stop - index)
-    return stored if piece.missing_mask(stored) is None else None
-
-
-def _stored(read: Reader, block: Block, start: int, stop: int) -> Array:
-    values = read(start, stop)
-    if block.dtype.kind != "f" and not np.can_cast(values.dtype, block.dtype):
-        bounds = np.iinfo(block.dtype)
-        values = np.clip(values.astype(np.float64, copy=False), bounds.min, bounds.max)
-    with np.errstate(over="ignore"):
-        return values.astype(block.dtype.newbyteorder("="), copy=False)
-
-
-def _differences(read: Reader, start: int, stop: int) -> Array:
-    values = np.nan_to_num(read(max(0, start - 1), stop).astype(np.float64), posinf=0, neginf=0)
-    steps = np.diff(values) if start else np.diff(values, prepend=0)
-    clipped: Array = np.clip(steps, -128, 127).astype(np.int8)
-    return clipped
-
-
 class Prediction:
-    """The source as far as the outputs tell it, and zeros elsewhere. Read it from start to end.
+    """The source as far as the outputs tell it, and zeros elsewhere. Read it from start to end."""
 
-    A malformed recipe raises ValueError, TypeError, KeyError or IndexError.
-    """
-
-    def __init__(self, regions: Sequence[dict[str, Any]], outputs: Sequence[Recording], size: int):
+    def __init__(self, regions: Any, outputs: Outputs, size: int) -> None:
         self._waiting = sorted((_Region(r, outputs, size) for r in regions), key=lambda r: -r.start)
         self._active: list[_Region] = []
-        _whole(sum(region.extents.size for region in self._waiting), 0, size)
+        whole(sum(region.extents.size for region in self._waiting), 0, size)
 
     def read(self, start: int, size: int) -> Array:
         while self._waiting and self._waiting[-1].start < start + size:

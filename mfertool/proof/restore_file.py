@@ -5,8 +5,7 @@ import hashlib
 import json
 import re
 import zlib
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,13 +16,15 @@ from mfertool.base.limits import MAX_RECIPE_BYTES
 from mfertool.base.progress import Progress, no_progress
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
+from mfertool.disk.names import encoding_on_disk, recorded, respelled, within
 from mfertool.disk.staging import Staging
-from mfertool.formats.sources import identify, open_source
-from mfertool.model.recording import Recording
-from mfertool.proof.digests import Digest, bare, digest, is_digest, source_digests
-from mfertool.proof.prediction import Prediction, plan_regions
+from mfertool.proof.digests import Digest, digest, sha256_of, source_digests
+from mfertool.proof.old_recipes import OldOutputs
+from mfertool.proof.prediction import Outputs, Prediction, StoredIntegers
+from mfertool.proof.recipe import Recipe
 
-VERSION = 2
+VERSION = 3
+_RELEASES = {1: "0.1.0", 2: "0.2.0"}  # whose recipes rest on our readers
 _MAGIC = b"mfertool restore "
 _WINDOW, _LARGEST_WINDOW = 1 << 20, 1 << 24
 _MALFORMED = (
@@ -35,16 +36,8 @@ _MALFORMED = (
     AttributeError,
     zlib.error,
 )
-# What a window of the residue begins with, in version 2.
+# What a window of the residue begins with, from version 2 on.
 _ALL_ZERO, _BYTES_FOLLOW = b"\0", b"\1"
-
-
-def _open_outputs(folder: Path, names: Sequence[str]) -> list[Recording]:
-    """Each part of each, in order."""
-    # Each file was checked by its hash, so it may as well be a link.
-    options = ReadOptions(annotators=(), allow_outside=True)
-    opened = (open_source(identify(folder / name), options) for name in names)
-    return [part for recording in opened for part in (recording, *recording.parts)]
 
 
 class Original(NamedTuple):
@@ -71,27 +64,13 @@ def add_restore_file(
     The source is the prediction XOR the residue. The prediction is made from the outputs' bytes,
     as a restore will make it, so what is left to prove is that recipe and residue read back.
     """
-    outputs, first = _open_outputs(staging.root, recordings), original.files[0].path
-    found = identify(first).format
-    locate, regions = found.codec.regions if found else None, defaultdict(list)
-    for path, region in plan_regions(locate(first, options) if locate else (), outputs):
-        regions[path].append(region)
-    pairs = zip(original.files, original.digests, strict=True)
-    recipe = {
-        "sources": [{**entry, "regions": regions[file.path]} for file, entry in pairs],
-        "outputs": [digest(staging.path(output), output) for output in staging.names],
-        "recordings": recordings,
-        "window": _WINDOW,
-    }
-    text = json.dumps(recipe, separators=(",", ":")).encode()
-    if len(text) > MAX_RECIPE_BYTES:
-        message = f"the restore file's recipe is past the limit of {MAX_RECIPE_BYTES:,} bytes"
-        raise RefusedError(f"{message}. Convert without --reversible.", "past a limit")
+    text = _recipe_text(original, options, staging, recordings)
     packed, compressor, hashed = zlib.compress(text), zlib.compressobj(), hashlib.sha256()
-    total, done = sum(file.size for file in original.files), 0
+    total, done, recipe = sum(file.size for file in original.files), 0, json.loads(text)
+    outputs = StoredIntegers(recipe["streams"], lambda output: within(staging.root, output))
     with staging.create(name) as out:
         out.write(b"%s%d\n" % (_MAGIC, VERSION) + len(packed).to_bytes(8) + packed)
-        for file, source in zip(original.files, json.loads(text)["sources"], strict=True):
+        for file, source in zip(original.files, recipe["sources"], strict=True):
             prediction = Prediction(source["regions"], outputs, file.size)
             for start in range(0, file.size, _WINDOW):
                 size = min(_WINDOW, file.size - start)
@@ -102,21 +81,37 @@ def add_restore_file(
                 done += size
                 progress("Writing the restore file", done / total)
         out.write(compressor.flush())
-    RestoreFile(staging.path(name)).check_is(text, hashed.digest())
+    RestoreFile(staging.path(name)).check_is(text, hashed.hexdigest())
 
 
-def _digest(entry: Any) -> Digest:
-    if not is_digest(entry):
-        raise ValueError("a name, size or hash is malformed")
-    return bare(entry)
+def _recipe_text(
+    original: Original, options: ReadOptions, staging: Staging, recordings: list[str]
+) -> bytes:
+    recipe = Recipe([staging.path(name) for name in recordings])
+    regions = recipe.regions(original.files[0].path, options)
+    pairs = zip(original.files, original.digests, strict=True)
+    stated = {
+        "sources": [{**entry._asdict(), "regions": regions[file.path]} for file, entry in pairs],
+        "outputs": [digest(staging.path(n), recorded(n))._asdict() for n in staging.names],
+        "streams": recipe.streams() if any(regions.values()) else [],
+        "window": _WINDOW,
+    }
+    text = json.dumps(stated, separators=(",", ":")).encode()
+    if len(text) > MAX_RECIPE_BYTES:
+        message = f"the restore file's recipe is past the limit of {MAX_RECIPE_BYTES:,} bytes"
+        raise RefusedError(f"{message}. Convert without --reversible.", "past a limit")
+    return text
 
 
 class RestoreFile:
+    """`sources` are the files that it rebuilds, and `outputs` those beside it that it needs."""
+
     def __init__(self, path: Path) -> None:
         self.path, self._file = path, SourceFile(path)
         head = re.match(_MAGIC + rb"(\d{1,9})\n(.{8})", self._file.peek(0, 64), re.DOTALL)
         if not head:
-            raise self._error("is no restore file, or its start is damaged. Get a sound copy.")
+            message = "is no restore file, or its start is damaged. Get a sound copy."
+            raise DataError(message, "no restore file", path)
         self._version, length = int(head[1]), int.from_bytes(head[2])
         if not 1 <= self._version <= VERSION:
             raise self._error(f"has version {self._version} of the format. Use a newer mfertool.")
@@ -135,17 +130,16 @@ class RestoreFile:
         if self._version == 1:
             only = recipe["source"] | {"regions": recipe["regions"]}
             recipe |= {"sources": [only], "window": _WINDOW}
-        self.sources = [_digest(entry) for entry in recipe["sources"]]
-        self.outputs = [_digest(entry) for entry in recipe["outputs"]]
-        self._regions = [entry["regions"] for entry in recipe["sources"]]
-        self._recordings, self._window = list(recipe["recordings"]), recipe["window"]
-        names = {output["path"] for output in self.outputs}
-        if not set(self._recordings) <= names or any("/" in name for name in names):
-            raise ValueError("it names a recording that it has no hash of")
-        if "/" in self.sources[0]["path"] or len({s["path"] for s in self.sources}) < len(
-            self.sources
-        ):
-            raise ValueError("its sources are misnamed")
+        self._recipe, self._window = recipe, recipe["window"]
+        self.sources = [Digest.from_json(entry) for entry in recipe["sources"]]
+        outputs = [Digest.from_json(entry) for entry in recipe["outputs"]]
+        encoding = encoding_on_disk(self.path.parent, outputs[0].path)
+        self.outputs = [entry._replace(path=respelled(entry.path, encoding)) for entry in outputs]
+        self._names = {old.path: new.path for old, new in zip(outputs, self.outputs, strict=True)}
+        if any("/" in entry.path for entry in (self.sources[0], *outputs)):
+            raise ValueError("it names a file in another folder")
+        if len({entry.path for entry in self.sources}) < len(self.sources):
+            raise ValueError("two of its sources have one name")
         if type(self._window) is not int or not 1 << 12 <= self._window <= _LARGEST_WINDOW:
             raise ValueError("its window has an impossible size")
 
@@ -160,23 +154,19 @@ class RestoreFile:
             message = f"the restore file is damaged ({error}). Get a sound copy."
             raise self._error(message) from error
 
-    def check_outputs(self) -> None:
-        for wanted in self.outputs:
-            path = self.path.with_name(wanted["path"])
-            if not path.is_file():
-                message = f"is missing, and {self.path.name} needs it. Put it back."
-                raise DataError(message, "missing piece", path)
-            if digest(path, wanted["path"]) != wanted:
-                message = f"has changed since {self.path.name} was made. Get a sound copy."
-                raise DataError(message, "changed piece", path)
-
-    def check_is(self, recipe: bytes, residue_hash: bytes) -> None:
-        hashed = hashlib.sha256()
+    def check_is(self, recipe: bytes, residue_hash: str) -> None:
         with self._reading():
-            for data in self._residue():
-                hashed.update(data)
-            if (self._text, hashed.digest()) != (recipe, residue_hash):
+            if (self._text, sha256_of(self._residue())) != (recipe, residue_hash):
                 raise ValueError("it does not read back as it was written")
+
+    def wrong_result(self) -> DataError:
+        """For when every piece is as it was written, and the result is not the original."""
+        if release := _RELEASES.get(self._version):
+            return self._error(
+                "gives other bytes than the original's, though its pieces are sound. That is a "
+                f"fault of this release: restore it with mfertool {release}, and please report it."
+            )
+        return self._error("gives other bytes than the original's. Get a sound copy.")
 
     def _residue(self) -> Iterator[bytes]:
         """The stored difference, unpacked in bounded pieces."""
@@ -189,24 +179,18 @@ class RestoreFile:
                 yield more
             elif not data and not unpacker.eof:
                 raise ValueError("it is cut short")
-        if unpacker.unused_data or position < self._file.size:
-            raise ValueError("bytes follow its end")
 
-    def rebuild(
-        self,
-        write: Callable[[Digest, Iterator[memoryview]], object],
-        progress: Progress = no_progress,
-    ) -> None:
-        """Give each source file's bytes to `write`, which must take them all.
+    def _outputs(self) -> Outputs:
+        def locate(name: str) -> Path:
+            return within(self.path.parent, self._names[name])
 
-        Raises DataError, at the latest after a file's last bytes, if any is wrong.
-        """
-        self.check_outputs()
-        outputs, pieces, held = (
-            _open_outputs(self.path.parent, self._recordings),
-            self._residue(),
-            bytearray(),
-        )
+        if self._version in _RELEASES:
+            return OldOutputs([locate(name) for name in self._recipe["recordings"]])
+        return StoredIntegers(self._recipe["streams"], locate)
+
+    def rebuild(self, progress: Progress = no_progress) -> Iterator[Iterator[memoryview]]:
+        """The bytes of each source file in turn. Take them all, and check their SHA-256."""
+        pieces, held = self._residue(), bytearray()
 
         def take(size: int) -> bytearray:
             while len(held) < size:
@@ -217,22 +201,17 @@ class RestoreFile:
             del held[:size]
             return data
 
-        def windows(source: Digest, regions: Any) -> Iterator[memoryview]:
-            size, hashed = source["size"], hashlib.sha256()
+        def windows(size: int, regions: Any) -> Iterator[memoryview]:
             with self._reading():
                 prediction = Prediction(regions, outputs, size)
                 for start in range(0, size, self._window):
                     data = prediction.read(start, min(self._window, size - start))
                     if self._version == 1 or take(1) != _ALL_ZERO:
                         data ^= np.frombuffer(take(len(data)), np.uint8)
-                    hashed.update(data.data)
                     progress("Restoring", (start + len(data)) / size)
                     yield data.data
-                if hashed.hexdigest() != source["sha256"]:
-                    raise ValueError("the result does not have the source's SHA-256")
 
-        for source, regions in zip(self.sources, self._regions, strict=True):
-            write(source, windows(source, regions))
         with self._reading():
-            if held or next(pieces, b""):
-                raise ValueError("it holds more than the source had")
+            outputs = self._outputs()
+            for source, entry in zip(self.sources, self._recipe["sources"], strict=True):
+                yield windows(source.size, entry["regions"])

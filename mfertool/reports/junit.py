@@ -1,13 +1,14 @@
 """Validation reports as JUnit XML: one test case for each file."""
 
 import shutil
-import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 from xml.etree import ElementTree
 
 from mfertool.base.text import printable
-from mfertool.disk.staging import Staging, check_free
+from mfertool.disk.guard import Guard
+from mfertool.disk.temporary import spool
 from mfertool.reports.validation import Report
 
 _OPENING = b'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites name="mfertool">\n'
@@ -16,16 +17,17 @@ _OPENING = b'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites name="mfertool"
 class JUnitReport:
     """Cases wait in a temporary file, since the counts come first and files may be millions."""
 
-    def __init__(self, path: Path, *, force: bool) -> None:
+    def __init__(self, path: Path, guard: Guard) -> None:
         self._path, self._tests, self._failures = path, 0, 0
         if path.is_file():
             with path.open("rb") as file:
-                force = force or file.read(len(_OPENING)) == _OPENING  # CI runs again and again
-        check_free(path, (), force=force)
-        self._cases = tempfile.TemporaryFile()  # noqa: SIM115 - closed on leaving
+                if file.read(len(_OPENING)) == _OPENING:  # CI runs again and again
+                    guard = replace(guard, force=True)
+        guard.check(path)
+        self._guard, self._cases = guard, spool()
 
     def add(self, report: Report) -> None:
-        check_free(self._path, [Path(report.path)], force=True)
+        self._guard.reading(Path(report.path)).check_movable(self._path)
         case = ElementTree.Element(
             "testcase", classname=report.format or "unknown", name=printable(report.path)
         )
@@ -55,9 +57,7 @@ class JUnitReport:
     def _write(self) -> None:
         counts = f'tests="{self._tests}" failures="{self._failures}" errors="0" skipped="0"'
         self._cases.seek(0)
-        with Staging(self._path.parent) as staging:
-            with staging.create(self._path.name) as file:
-                file.write(_OPENING + f'<testsuite name="validate" {counts}>\n'.encode())
-                shutil.copyfileobj(self._cases, file)
-                file.write(b"</testsuite>\n</testsuites>\n")
-            staging.commit(self._path.name)
+        with self._guard.writing(self._path) as file:
+            file.write(_OPENING + f'<testsuite name="validate" {counts}>\n'.encode())
+            shutil.copyfileobj(self._cases, file)
+            file.write(b"</testsuite>\n</testsuites>\n")

@@ -34,6 +34,11 @@ class Key:
         message = f"{purpose}\0{text}".encode(errors="surrogatepass")
         return hmac.digest(self._secret, message, "sha256").hex()
 
+    @property
+    def mark(self) -> str:
+        """Tells one key from another, and gives neither away."""
+        return self.token("key")[:16]
+
     def identity(self, patient_id: str, content: Callable[[], str]) -> Identity:
         """A recording with no ID is a patient of its own, known by the hash of its `content`."""
         known = unicodedata.normalize("NFC", patient_id.strip())

@@ -1,3 +1,4 @@
+import contextlib
 import hashlib
 import json
 import os
@@ -13,8 +14,8 @@ from itertools import islice
 import pytest
 
 import mfertool
-from mfertool.archive.lock import folder_lock
-from mfertool.archive.workers import MAX_BATCH, LocalWorkers, run_jobs
+from mfertool.archive import guard_for
+from mfertool.batch.workers import MAX_BATCH, LocalWorkers, run_jobs
 from tests.helpers import (
     COMMAND,
     FIXTURES,
@@ -65,7 +66,9 @@ def archive(folder, count):
 def test_a_mixed_archive(tmp_path):
     source, dest = tmp_path / "in", tmp_path / "in" / "out"
     shutil.copytree(
-        FIXTURES, source / "a", ignore=shutil.ignore_patterns("version-*", "__pycache__")
+        FIXTURES,
+        source / "a",
+        ignore=shutil.ignore_patterns("version-*", "carts", "__pycache__", "store_*"),
     )
     mfertool.write(segmented((0, channel("A", [1])), (9, channel("A", [2]))), source / "gaps")
     save(source, "b/no extension", ECG)
@@ -108,7 +111,7 @@ def test_a_mixed_archive(tmp_path):
     ]
     assert (row["source_size"], row["source_sha256"]) == (len(ECG), hashlib.sha256(ECG).hexdigest())
     assert (row["version"], row["verifier"][:8], row["options"]) == (
-        2,
+        3,
         "pyedflib",
         {"to": "edf", "verify": True},
     )
@@ -255,7 +258,8 @@ def test_a_full_disk_stops_the_run_and_resume_finishes_it(tmp_path):
 
 
 def test_a_second_run_keeps_out(tmp_path):
-    with folder_lock(tmp_path / "out"):
+    (tmp_path / "out").mkdir()
+    with contextlib.closing(guard_for(force=False).lock(tmp_path / "out")):
         result = run_process(
             "convert", archive(tmp_path / "in", 1), tmp_path / "out", "--to", "edf", text=True
         )

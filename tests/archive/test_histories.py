@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import mfertool
-from mfertool.archive.audit import UNLISTED
+from mfertool.archive.verify import UNLISTED
 from tests.helpers import (
     contents,
     edf,

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import mfertool
-from mfertool.disk import scratch
+from mfertool.disk.scratch import Scratch
+from mfertool.disk.system import REAL
 from tests.helpers import (
     CORPUS,
     FIXTURES,
@@ -176,10 +177,10 @@ def test_identified_files_never_lie_unmentioned_beside_anonymous_ones(site):
 
 @posix_only
 def test_what_a_killed_run_left_is_swept_but_not_a_live_ones(site):
-    left, live = save(site.dest, ".mfertool-0123456789ab/x", "x"), scratch.make(site.dest)
+    left, live = save(site.dest, ".mfertool-0123456789ab/x", "x"), Scratch(site.dest, REAL)
     site.convert("--resume")
-    assert (left.parent.exists(), live.exists()) == (False, True)
-    scratch.remove(live)
+    assert (left.parent.exists(), live.path.exists()) == (False, True)
+    live.close()
 
 
 @needs_corpus

@@ -124,11 +124,10 @@ def test_no_manifest_leads_a_restore_out_of_its_dest(kept, origin, tmp_path):
         if row["origin"] == "2020/monitor.pdf":
             row["origin"] = origin.format(outside=tmp_path)
             row["source_files"][0]["path"] = "escaped"
-    (kept / "manifest.jsonl").write_bytes(
-        b"".join(sealed(json.dumps(row).encode()) for row in rows)
-    )
+    (kept / "manifest.jsonl").write_bytes(b"".join(sealed(json.dumps(row)) for row in rows))
     for _ in range(2):
-        assert run("restore", kept, tmp_path / "again", "--force").exit_code
+        result = run("restore", kept, tmp_path / "again", "--force")
+        assert ("repair" in result.stderr) != ("restored as link_2" in result.stderr)
     assert not (tmp_path / "escaped").exists()
 
 

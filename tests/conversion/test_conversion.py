@@ -1,7 +1,6 @@
 """The main job on the real files, and what a failed one leaves behind: nothing."""
 
 import errno
-import os
 import signal
 import subprocess
 import time
@@ -14,6 +13,7 @@ import wfdb
 
 import mfertool
 from mfertool.codec.fitting import Fitted
+from mfertool.disk.system import System
 from mfertool.formats.edf.annotations import TalWriter
 from mfertool.formats.interface import Target
 from tests.helpers import (
@@ -179,15 +179,15 @@ def test_a_failed_rename_puts_the_old_record_back(tmp_path, monkeypatch):
     mfertool.convert(FIXTURES / "record", tmp_path / "w")
     before, replace = (
         {name: (tmp_path / name).read_bytes() for name in names_in(tmp_path)},
-        os.replace,
+        System.move,
     )
 
-    def failing(source, target):
+    def failing(system, source, target):
         if source.name == target.name == "w.hea":
             raise OSError(errno.ENOSPC, "full")
-        replace(source, target)
+        replace(system, source, target)
 
-    monkeypatch.setattr(os, "replace", failing)
+    monkeypatch.setattr(System, "move", failing)
     assert run("convert", ECG, tmp_path / "w", "--force").exit_code == 2
     assert {name: (tmp_path / name).read_bytes() for name in names_in(tmp_path)} == before
 

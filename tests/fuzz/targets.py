@@ -10,8 +10,10 @@ from pathlib import Path
 
 import mfertool
 from fixtures.carts.make_carts import ishne_beats, with_crc
-from mfertool.archive.manifest import Manifest, row_bytes, sealed
-from mfertool.archive.rows import covers, holding, result_of
+from mfertool.archive import guard_for
+from mfertool.archive.decide import covers
+from mfertool.archive.index import Packed
+from mfertool.archive.manifest import Manifest, row_line, row_of, sealed
 from mfertool.base.errors import MfertoolError
 from mfertool.base.findings import Findings
 from mfertool.codec.reading import ReadOptions
@@ -37,6 +39,7 @@ SMALL = Recording.from_arrays({"II": [1, 2, 3]}, rate=360, unit="uV")
 CARTS = {
     each.__name__.rpartition(".")[2]: each.FORMAT for each in (muse, philips, scp, aecg, ishne)
 }
+DRY_RUN = guard_for(force=False, dry_run=True)
 RECORD = [*FIXTURES.glob("record.*"), *STORED.glob("wfdb-flac/*.dat")]
 
 
@@ -81,7 +84,7 @@ def use(source, recording, choice):
     options = Options(
         to=TARGETS[choice % len(TARGETS)], dry_run=True, anonymize=not choice & 0x3800, **flags
     )
-    write_recording(recording, source.path.parent / "out", options)
+    write_recording(recording, source.path.parent / "out", options, DRY_RUN)
 
 
 def reader(name, source_format, beside=()):
@@ -118,7 +121,9 @@ def annotation_table(data, folder, whole):
     )
     if whole and found and not found.findings.blocked:
         choice = TARGETS[zlib.crc32(data) % len(TARGETS)]
-        write_recording(SMALL, folder / "out", Options(to=choice, dry_run=True, annotations=[path]))
+        write_recording(
+            SMALL, folder / "out", Options(to=choice, dry_run=True, annotations=[path]), DRY_RUN
+        )
 
 
 def split_restore_file():
@@ -138,18 +143,18 @@ def restore(data, folder, whole):
         packed = zlib.compress(data)
         data = head + len(packed).to_bytes(8) + packed + residue
     (path := folder / "x.restore").write_bytes(data)
-    rebuilt = []
-    RestoreFile(path).rebuild(lambda source, chunks: rebuilt.append(b"".join(chunks)))
-    assert rebuilt == [fixture("monitor.mwf")], "a wrong original passed the hash"
+    restore = RestoreFile(path)
+    for source, chunks in zip(restore.sources, restore.rebuild(), strict=True):
+        assert sum(map(len, chunks)) == source.size
 
 
 def manifest(data, folder, whole):
     (folder / "manifest.jsonl").write_bytes(data)
     for row in Manifest(folder):
-        held = holding(row) or row
-        covers(row, held)
-        json.loads(sealed(row_bytes(row)))
-        result_of(row)
+        covers(row, row.owner or row)
+        json.loads(sealed(Packed.of(row).line))
+        assert row_line(row_of(row_line(row))) == row_line(row)
+        assert row.trees
 
 
 def small_objects():

@@ -131,17 +131,19 @@ def test_a_changed_or_missing_piece_is_named(piece, harm, tmp_path):
     if harm == "change":
         save(stored, piece, data[:-9] + bytes([data[-9] ^ 1]) + data[-8:])
     result = run("restore", stored, tmp_path / "back", "--jobs", 1)
-    assert (result.exit_code, f"{piece}: " in result.stderr, names_in(tmp_path / "back")) == (
-        1,
-        True,
-        [],
-    )
+    assert f"{piece}: " in result.stderr
+    # The original needs no annotation file, nor the comment that ends the header.
+    if piece == "monitor.atr" or (piece, harm) == ("monitor.hea", "change"):
+        original = (FIXTURES / "monitor.mwf").read_bytes()
+        assert (result.exit_code, contents(tmp_path / "back")) == (0, {"monitor.mwf": original})
+    else:
+        assert (result.exit_code, names_in(tmp_path / "back")) == (1, [])
 
 
 def test_a_later_version_is_not_guessed_at(tmp_path):
     with pytest.raises(mfertool.DataError, match="newer mfertool"):
         mfertool.restore(
-            save(tmp_path, "x.restore", b"mfertool restore 3\n" + bytes(20)), tmp_path / "x"
+            save(tmp_path, "x.restore", b"mfertool restore 4\n" + bytes(20)), tmp_path / "x"
         )
 
 

@@ -1,12 +1,11 @@
 """Parse each lead's digits as they stream by, into a store that spills to a temporary file."""
 
-import tempfile
 import threading
 import weakref
 
 import numpy as np
 
-from mfertool.base.errors import system_error
+from mfertool.disk.temporary import no_room, spool
 from mfertool.model.samples import Array, Samples
 
 _IN_MEMORY, _LONGEST_DIGIT = 4 << 20, 18
@@ -17,7 +16,7 @@ class Store:
     """32-bit values of all the leads of one file, one lead after another."""
 
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 - lives with samples
+        self._file = spool(_IN_MEMORY)
         weakref.finalize(self, self._file.close)
         self._lock, self.length = threading.Lock(), 0
 
@@ -25,7 +24,7 @@ class Store:
         try:
             self._file.write(values.astype(np.int32).tobytes())
         except OSError as error:
-            raise system_error(error, tempfile.gettempdir(), "write") from error
+            raise no_room(error) from error
         self.length += len(values)
 
     def read(self, start: int, stop: int) -> Array:

@@ -6,7 +6,6 @@ numpy rounds each decimal to the nearest float, from which up to 15 digits come 
 import contextlib
 import copy
 import math
-import tempfile
 import threading
 import weakref
 from collections.abc import Iterable, Iterator
@@ -15,9 +14,9 @@ from itertools import count
 
 import numpy as np
 
-from mfertool.base.errors import system_error
 from mfertool.base.findings import FaultError, Findings
 from mfertool.base.limits import CHUNK_SAMPLES, MAX_ROW_COMMENTS
+from mfertool.disk.temporary import no_room, spool
 from mfertool.formats.csv import rules
 from mfertool.formats.csv.clock import Clock
 from mfertool.formats.csv.decimals import parse_plain
@@ -103,7 +102,7 @@ class Cells:
 
     def __init__(self, layout: Layout, findings: Findings) -> None:
         self._layout, self._findings, self._lock = layout, findings, threading.Lock()
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 - lives with the samples
+        self._file = spool(_IN_MEMORY)
         weakref.finalize(self, self._file.close)
         heading = layout.headings[layout.time_columns[0]].label if layout.times else ""
         self.clock = Clock(elapsed="elapsed" in heading.lower())
@@ -120,7 +119,7 @@ class Cells:
             try:
                 self._file.write(table.tobytes())
             except OSError as error:
-                raise system_error(error, tempfile.gettempdir(), "write") from error
+                raise no_room(error) from error
             self.rows += len(table)
 
     def chunk(self, number: int) -> Array:

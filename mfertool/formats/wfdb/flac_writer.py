@@ -17,13 +17,13 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from mfertool.base.errors import RefusedError
+from mfertool.codec.flac import SUBTYPES
 from mfertool.codec.pipeline import spread
-from mfertool.formats.wfdb.flac import SUBTYPES
 from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.model.samples import Array
 
 BLOCK = 4096  # samples of each channel in a frame
-_STATED_RATE = 96000  # what WFDB asks for, whatever the true rate
+STATED_RATE = 96000  # what WFDB asks for, whatever the true rate
 _SYNC = b"\xff\xf8"
 _CRC_8, _CRC_16 = 0x107, 0x18005
 # Places in the stream's head.
@@ -82,15 +82,25 @@ def _coded(number: int) -> bytes:
     return bytes([first, *(0x80 | number >> 6 * n & 0x3F for n in reversed(range(more)))])
 
 
+def header_crc(header: bytes) -> int:
+    return _remainder(int.from_bytes(header) << 8, _CRC_8)
+
+
+def with_header(frame: bytes, size: int, header: bytes) -> bytes:
+    """The frame with `header` and its CRC in place of its first `size` bytes.
+
+    A CRC is linear, so the frame's own is mended, and its body is not read again.
+    """
+    header += bytes([header_crc(header)])
+    change = int.from_bytes(header) ^ int.from_bytes(frame[:size])
+    crc = int.from_bytes(frame[-2:]) ^ _product(change, _shift(len(frame) - size))
+    return b"".join((header, memoryview(frame)[size:-2], crc.to_bytes(2)))
+
+
 def renumbered(frame: bytes, old: int, new: int) -> bytes:
-    """A CRC is linear, so the frame's own is mended, and its body is not read again."""
     after = 4 + len(_coded(old))
     end = after + {6: 1, 7: 2}.get(frame[2] >> 4, 0)  # a short last frame states its length
-    header = frame[:4] + _coded(new) + frame[after:end]
-    header += bytes([_remainder(int.from_bytes(header) << 8, _CRC_8)])
-    change = int.from_bytes(header) ^ int.from_bytes(frame[: end + 1])
-    crc = int.from_bytes(frame[-2:]) ^ _product(change, _shift(len(frame) - end - 1))
-    return b"".join((header, memoryview(frame)[end + 1 : -2], crc.to_bytes(2)))
+    return with_header(frame, end + 1, frame[:4] + _coded(new) + frame[after:end])
 
 
 def _encode(signal_format: SignalFormat, channels: int, placed: tuple[int, Array]) -> _Piece:
@@ -99,7 +109,7 @@ def _encode(signal_format: SignalFormat, channels: int, placed: tuple[int, Array
 
     (first, values), stream = placed, _Stream()
     shift, subtype = 8 * values.itemsize - signal_format.bits, SUBTYPES[signal_format.bits]
-    with soundfile.SoundFile(stream, "w", _STATED_RATE, channels, subtype, format="FLAC") as sound:
+    with soundfile.SoundFile(stream, "w", STATED_RATE, channels, subtype, format="FLAC") as sound:
         sound.buffer_write(values << shift if shift else values, values.dtype.name)
     head, frames = stream.getvalue(), stream.frames
     sizes = [len(frame) for frame in frames]

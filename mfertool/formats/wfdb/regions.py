@@ -1,4 +1,4 @@
-"""Where the samples of a WFDB record lie, for a restore file to predict. FLAC's cannot be."""
+"""Where the samples of a WFDB record lie, for a restore file."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,7 +20,7 @@ def regions(path: Path, options: ReadOptions) -> Iterator[Region]:
             lines = [piece.header.signals[number] for number in group.numbers]
             form = SIGNAL_FORMATS[lines[0].format]
             size = min(group.size, form.bytes_for(group.frames * sum(s.per_frame for s in lines)))
-            if form.flac or not size or group.path in seen:
+            if not size or group.path in seen:
                 continue
             seen.add(group.path)
             strands = []
@@ -30,6 +30,6 @@ def regions(path: Path, options: ReadOptions) -> Iterator[Region]:
                 strands.append(
                     Strand(Block(form.dtype, line.per_frame), channel, first, form.differences)
                 )
-            yield Region(
-                group.path, 0, [[lines[0].byte_offset, size, size, 1]], strands, form.packing
-            )
+            extents = [[lines[0].byte_offset, size, size, 1]]
+            flac_length = group.frames * lines[0].per_frame if form.flac else 0
+            yield Region(group.path, 0, extents, strands, form.packing, flac_length)

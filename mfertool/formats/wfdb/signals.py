@@ -11,6 +11,8 @@ import numpy as np
 from mfertool.base import limits
 from mfertool.base.errors import DataError
 from mfertool.base.findings import PAST_LIMIT, FaultError, Findings, Rule
+from mfertool.base.text import listed
+from mfertool.codec.flac import FlacStream
 from mfertool.codec.interleave import Block, Interleaved, sequence_size
 from mfertool.codec.packing import Unpacked
 from mfertool.codec.reading import ReadOptions
@@ -18,7 +20,7 @@ from mfertool.codec.storage import Bytes, SourceFile
 from mfertool.codec.survey import survey
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.files import member_path
-from mfertool.formats.wfdb.flac import FlacStream
+from mfertool.formats.wfdb.flac_salvage import SalvagedFlac
 from mfertool.formats.wfdb.header import NO_FILE, Header, SignalLine
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS, SignalFormat
 from mfertool.model.channel import Channel, splice
@@ -114,7 +116,7 @@ class SignalFiles:
         self, header: Header, findings: Findings, options: ReadOptions, *, file: str | None
     ) -> None:
         self._header, self._findings, self._file = header, findings, file
-        self._allow_outside = options.allow_outside
+        self._allow_outside, self._salvage = options.allow_outside, options.salvage
         self.groups = list(self._open_groups())
         self.paths = [group.path for group in self.groups]
         held = min((group.frames for group in self.groups), default=0)
@@ -186,7 +188,8 @@ class SignalFiles:
         offset, frames = first.byte_offset, signal_format.samples_in(size) // per_frame
         frame_size = sequence_size(blocks)
         if signal_format.flac:
-            source, length = _open_flac(path, lines, signal_format)
+            salvaged = self._salvaged(file, lines) if self._salvage else None
+            source, length = salvaged or _open_flac(path, lines, signal_format)
             # Here the offset counts samples, and channels alternate sample by sample.
             blocks = [Block(signal_format.dtype, 1)] * len(lines)
             offset, frames = (
@@ -202,6 +205,19 @@ class SignalFiles:
                 for strand, s in zip(strands, lines, strict=True)
             ]
         return _Group(numbers, path, strands, frames, size)
+
+    def _salvaged(self, file: SourceFile, lines: list[SignalLine]) -> tuple[Bytes, int] | None:
+        """None if no frame of the FLAC file is sound."""
+        first, frames = lines[0], self._header.frames
+        stated = frames and frames * first.per_frame + first.byte_offset
+        stream = SalvagedFlac(file, SIGNAL_FORMATS[first.format], len(lines), stated)
+        if not stream.length or len({line.per_frame for line in lines}) > 1:
+            return None
+        if stream.lost:
+            rate = float(self._header.rate * first.per_frame)
+            spans = listed(f"{a / rate:.10g} to {b / rate:.10g} s" for a, b in stream.lost)
+            self._report(rules.BAD_FLAC, first, f"{first.file} is damaged, and lacks {spans}")
+        return stream, stream.length
 
     def _check_length(self, group: _Group) -> None:
         lines = [self._header.signals[number] for number in group.numbers]
@@ -281,12 +297,13 @@ class SignalFiles:
 def _open_flac(path: Path, lines: list[SignalLine], form: SignalFormat) -> tuple[FlacStream, int]:
     first = lines[0]
     try:
-        stream = FlacStream(path, form)
+        stream = FlacStream(path, form.dtype)
     except DataError as error:
         raise FaultError(
             rules.BAD_FLAC, first.offset, f"{first.file} is no readable FLAC stream"
         ) from error
-    if not stream.fits or stream.channels != len(lines) or len({s.per_frame for s in lines}) > 1:
+    one_rate = len({line.per_frame for line in lines}) == 1
+    if stream.bits > form.bits or stream.channels != len(lines) or not one_rate:
         raise FaultError(
             rules.BAD_FLAC,
             first.offset,

@@ -1,6 +1,5 @@
 """Find the sources among folders, files and patterns; a WFDB record counts once."""
 
-import contextlib
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +9,8 @@ from typing import Literal, NamedTuple
 from mfertool.base.errors import MfertoolError, UsageError, system_error
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
+from mfertool.disk.names import extended, lengthened, recorded, slashed
+from mfertool.disk.paths import is_folder, is_link, real
 from mfertool.disk.scratch import is_scratch
 from mfertool.formats.sources import (
     has_namesake,
@@ -23,7 +24,7 @@ Kind = Literal["file", "member", "folder", "link"]
 
 
 class Found(NamedTuple):
-    """`origin` is its path in a mirror of the tree. `named` files were asked for by name.
+    """`origin` is its recorded name in the tree. `named` files were asked for by name.
 
     A `member` is a file of a recording that another file names.
     """
@@ -75,48 +76,62 @@ def expand(arguments: Sequence[str]) -> list[str]:
     return expanded
 
 
-def _identity(folder: Path) -> object:
-    with contextlib.suppress(OSError):
-        status = folder.stat()
-        if status.st_ino:
-            return status.st_dev, status.st_ino
-    return os.path.realpath(folder)
+def empty_source(folder: Path) -> UsageError:
+    message = "holds no files. Check the name, and that the disk is mounted."
+    return UsageError(message, "empty source", folder)
+
+
+class Exclusions:
+    """The patterns of --exclude. Each is held against a whole path, and each of its endings."""
+
+    def __init__(self, patterns: Sequence[str] = ()) -> None:
+        self._patterns = {recorded(slashed(given)).strip("/"): given for given in patterns}
+        self.unmatched, self.count = list(self._patterns.values()), 0
+
+    def hides(self, origin: str) -> bool:
+        if not self._patterns:
+            return False
+        from fnmatch import fnmatchcase
+
+        matching = [
+            given
+            for pattern, given in self._patterns.items()
+            if fnmatchcase(origin, pattern) or fnmatchcase(origin, f"*/{pattern}")
+        ]
+        if matching:
+            self.count += 1
+            self.unmatched = [given for given in self.unmatched if given not in matching]
+        return bool(matching)
 
 
 def walk_folders(
     root: Path,
-    skip: Path | None = None,
-    seen: set[object] | None = None,
-    *,
-    follow_links: bool = True,
     pruned: Callable[[Path], bool] = lambda folder: False,
+    seen: set[str] | None = None,
 ) -> Iterator[Listing]:
-    """Each folder once. Links are followed after the real folders."""
-    seen = set() if seen is None else seen
-    if skip is not None:
-        seen.add(_identity(skip))
-    waiting = deque([root])
+    """With `seen`, links to folders are followed, after the real folders, and each comes once."""
+    waiting = deque([(root, real(root))])
     while waiting:
-        folder = waiting.popleft()
-        if (identity := _identity(folder)) in seen or (folder != root and pruned(folder)):
+        folder, real_folder = waiting.popleft()
+        if (seen and real_folder in seen) or (folder != root and pruned(folder)):
             continue
-        if follow_links:  # else no folder can come twice, and memory stays flat
-            seen.add(identity)
+        if seen is not None:
+            seen.add(real_folder)
         files, folders, links = list[str](), list[str](), list[str]()
         try:
-            with os.scandir(folder) as entries:
+            with os.scandir(extended(folder)) as entries:
                 for entry in entries:
-                    if entry.is_symlink():
-                        (links if follow_links and os.path.isdir(entry) else files).append(
-                            entry.name
-                        )
-                    elif not (entry.name[0] == "." and is_scratch(entry.name)):
+                    if is_link(entry):
+                        followed = seen is not None and os.path.isdir(entry)
+                        (links if followed else files).append(entry.name)
+                    elif not is_scratch(entry.name):
                         (folders if entry.is_dir() else files).append(entry.name)
         except OSError as error:
             yield Listing(folder, [], system_error(error, folder, "read"))
             continue
-        waiting.extendleft(folder / name for name in sorted(folders, reverse=True))
-        waiting.extend(folder / name for name in sorted(links))
+        for name in sorted(folders, reverse=True):
+            waiting.appendleft((folder / name, os.path.join(real_folder, name)))
+        waiting.extend((folder / name, real(folder / name)) for name in sorted(links))
         yield Listing(folder, sorted(files))
 
 
@@ -132,12 +147,12 @@ class Discovery:
         reading: ReadOptions = ReadOptions(),  # noqa: B008 - a tuple
         *,
         skip: Path | None = None,
-        exclude: Sequence[str] = (),
+        exclusions: Exclusions | None = None,
         everything: bool = False,
     ) -> None:
-        self._arguments, self._reading, self._skip = arguments, reading, skip
-        self._patterns, self._everything = [pattern.strip("/") for pattern in exclude], everything
-        self.excluded = 0
+        self._arguments, self._reading, self._everything = arguments, reading, everything
+        self._skips = is_folder(skip) if skip else lambda folder: False
+        self._exclusions = exclusions or Exclusions()
         self.empty: list[Path] = []  # source folders with no file in them at all
 
     def __iter__(self) -> Iterator[Found]:
@@ -151,29 +166,26 @@ class Discovery:
                 path = locate(path)
                 named.setdefault(path.parent, {})[path.name] = None
             except UsageError as error:
-                yield Found(path, path.name, True, error=error)
+                yield Found(path, recorded(path.name), True, error=error)
         for folder, names in named.items():
             yield from self._files(folder, "", list(names), named=True)
-        seen: set[object] = set()
+        seen = None if self._everything else set[str]()
         for root in folders:
             yield from self._tree(root, named, seen)
 
     def _tree(
-        self, root: Path, named: dict[Path, dict[str, None]], seen: set[object]
+        self, root: Path, named: dict[Path, dict[str, None]], seen: set[str] | None
     ) -> Iterator[Found]:
         top = Path(os.path.basename(os.path.abspath(root)) if len(self._arguments) > 1 else "")
-        empty, excluded = _identity(root) not in seen, self.excluded
+        empty, hidden = real(root) not in (seen or ()), self._exclusions.count
 
         def origin(folder: Path) -> str:
-            return (top / folder.relative_to(root)).as_posix()
+            return recorded((top / folder.relative_to(root)).as_posix())
 
-        for folder, files, problem in walk_folders(
-            root,
-            self._skip,
-            seen,
-            follow_links=not self._everything,
-            pruned=lambda folder: self._excludes(origin(folder)),
-        ):
+        def pruned(folder: Path) -> bool:
+            return self._skips(folder) or self._exclusions.hides(origin(folder))
+
+        for folder, files, problem in walk_folders(root, pruned, seen):
             empty, here = empty and not (files or problem), origin(folder)
             if problem is not None:
                 yield Found(folder, here, error=problem)
@@ -182,34 +194,19 @@ class Discovery:
             asked = named.get(folder, {})
             found = self._files(folder, "" if here == "." else f"{here}/", files, named=False)
             yield from (each for each in found if each.path.name not in asked)
-        if empty and excluded == self.excluded:
+        if empty and hidden == self._exclusions.count:
             self.empty.append(root)
-
-    def _excludes(self, origin: str) -> bool:
-        """A pattern is held against the whole path, and against each of its endings."""
-        if not self._patterns:
-            return False
-        from fnmatch import fnmatchcase
-
-        matches = any(
-            fnmatchcase(origin, p) or fnmatchcase(origin, f"*/{p}") for p in self._patterns
-        )
-        self.excluded += matches
-        return matches
 
     def _files(
         self, folder: Path, prefix: str, names: list[str], *, named: bool
     ) -> Iterator[Found]:
-        names = [name for name in names if not self._excludes(prefix + name)]
-        links = (
-            {n for n in names if os.path.islink(folder / n)}
-            if self._everything and not named
-            else set()
-        )
-        members: set[str] = set()
+        names = [name for name in names if not self._exclusions.hides(prefix + recorded(name))]
+        links, members, base = set[str](), set[str](), os.fspath(folder)
+        if self._everything and not named:
+            links = {name for name in names if is_link(os.path.join(base, name))}
         for name in names:
             if name not in links and name not in members:
                 members |= member_names(folder, name, self._reading)
         for name in names:
             kind: Kind = "link" if name in links else "member" if name in members else "file"
-            yield Found(folder / name, prefix + name, named, kind)
+            yield Found(lengthened(folder / name), prefix + recorded(name), named, kind)

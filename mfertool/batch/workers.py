@@ -1,34 +1,35 @@
-"""Run jobs on local processes or a Dask cluster, a bounded number at a time."""
+"""Run jobs on workers, a bounded number at a time."""
 
-import contextlib
 import gc
 import os
-import signal
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import islice
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Self, TypeVar
 
-from mfertool.base.errors import UsageError
-from mfertool.disk.interrupts import STOP_SIGNALS, uninterrupted
-from mfertool.disk.process import core_count, tune_process
+from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.disk.interrupts import leave_signals_to_parent, starting_workers, uninterrupted
+from mfertool.disk.process import core_count, most_workers, tune_process
 
 if TYPE_CHECKING:  # they take longer to import than a resting ECG to convert
     from concurrent import futures
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-_BATCHES_PER_WORKER, MAX_BATCH, _QUICK_SECONDS = 2, 8, 0.05
+BATCHES_PER_WORKER, MAX_BATCH = 2, 64
+_BATCH_SECONDS, _BATCH_BYTES, _PATIENCE_SECONDS = 0.4, 16 << 20, 2.0
 
 
 class Workers(ABC):
     """Somewhere to run jobs. `capacity` batches of them may be in flight."""
 
     capacity: int
+    # Whether a lone job is done at once, by the caller, since starting a worker takes longer.
+    spares_a_start = False
 
     @abstractmethod
     def submit(
@@ -36,12 +37,15 @@ class Workers(ABC):
     ) -> "futures.Future[Outcome]": ...
 
     @abstractmethod
-    def died(self, error: BaseException) -> bool:
-        """Whether `error` says that a worker died under a job."""
-
-    @abstractmethod
     def close(self) -> None:
         """Stop at once, whatever is running."""
+
+    def died(self, error: BaseException) -> bool:
+        """Whether `error` says that a worker died under a job."""
+        return False
+
+    def look_after(self) -> None:  # noqa: B027 - only a cluster needs it
+        """Called every few seconds while jobs are in flight."""
 
     def __enter__(self) -> Self:
         return self
@@ -52,11 +56,7 @@ class Workers(ABC):
 
 def _start_worker() -> None:
     tune_process()
-    for number in STOP_SIGNALS:  # the parent decides what they mean
-        if signal.Signals(number).name != "SIGTERM":  # with which the pool ends a worker
-            signal.signal(number, signal.SIG_IGN)
-    if hasattr(signal, "pthread_sigmask"):
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    leave_signals_to_parent()
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
@@ -69,26 +69,14 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-@contextlib.contextmanager
-def _starting_workers() -> Iterator[None]:
-    """A worker inherits blocked signals, so none reaches it before it has set its handlers."""
-    mask = getattr(signal, "pthread_sigmask", None)
-    with uninterrupted():
-        before = mask(signal.SIG_BLOCK, STOP_SIGNALS) if mask else ()
-        try:
-            yield
-        finally:
-            if mask:
-                mask(signal.SIG_SETMASK, before)
-
-
 class LocalWorkers(Workers):
+    spares_a_start = True
+
     def __init__(self, processes: int | None) -> None:
         import multiprocessing
 
-        # Windows cannot wait for more than 61 processes.
-        self._processes = min(processes or core_count(), 61 if os.name == "nt" else 4096)
-        self.capacity = self._processes * _BATCHES_PER_WORKER
+        self._processes = min(processes or core_count(), most_workers())
+        self.capacity = self._processes * BATCHES_PER_WORKER
         self._pool: futures.ProcessPoolExecutor | None = None
         self._foreign = set(multiprocessing.active_children())
 
@@ -98,14 +86,14 @@ class LocalWorkers(Workers):
 
         if self._pool is not None:
             try:
-                with _starting_workers():
+                with starting_workers():
                     return self._pool.submit(function, job)
             except (futures.BrokenExecutor, OSError):
                 self.close()
         with uninterrupted():
             context = multiprocessing.get_context("spawn")
             self._pool = futures.ProcessPoolExecutor(self._processes, context, _start_worker)
-        with _starting_workers():
+        with starting_workers():
             return self._pool.submit(function, job)
 
     def died(self, error: BaseException) -> bool:
@@ -131,88 +119,81 @@ class ThreadWorkers(Workers):
         from concurrent import futures
 
         self._pool = futures.ThreadPoolExecutor(threads or core_count())
-        self.capacity = (threads or core_count()) * _BATCHES_PER_WORKER
+        self.capacity = (threads or core_count()) * BATCHES_PER_WORKER
 
     def submit(self, function: Callable[[Item], Outcome], job: Item) -> "futures.Future[Outcome]":
         return self._pool.submit(function, job)
-
-    def died(self, error: BaseException) -> bool:
-        return False
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
 
-class DaskWorkers(Workers):
-    def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise UsageError(
-                "--scheduler needs Dask. Install mfertool[dask]: in its source folder, "
-                'run pip install ".[dask]".'
-            ) from None
-        try:
-            self._client: Any = distributed.Client(address, timeout=15, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise UsageError(
-                f"no Dask scheduler answers at {address}. Check the address."
-            ) from error
-        self._killed = distributed.KilledWorker
-        self._executor = self._client.get_executor(pure=False)
-        self.capacity = max(2, sum(self._client.nthreads().values())) * _BATCHES_PER_WORKER
-
-    def submit(self, function: Callable[[Item], Outcome], job: Item) -> "futures.Future[Outcome]":
-        future: futures.Future[Outcome] = self._executor.submit(function, job)
-        return future
-
-    def died(self, error: BaseException) -> bool:
-        return isinstance(error, self._killed)
-
-    def close(self) -> None:
-        self._client.close()
+def processes(count: int | None) -> Workers:
+    """`count` local processes; by default one for each core."""
+    return LocalWorkers(count)
 
 
 def _run_batch(
     function: Callable[[Item], Outcome], jobs: list[Item]
 ) -> tuple[list[Outcome], float]:
-    began = time.monotonic()
-    outcomes = [function(job) for job in jobs]
-    gc.collect(1)  # workers rarely search for cycles by themselves, and one may hold samples
+    began, outcomes = time.monotonic(), []
+    for number, job in enumerate(jobs):
+        outcomes.append(function(job))
+        if number % 8 == 0:  # workers rarely search for cycles, and one may hold samples
+            gc.collect(1)
     return outcomes, time.monotonic() - began
 
 
+def _next_batch(jobs: Iterator[Item], most: int, weigh: Callable[[Item], int]) -> list[Item]:
+    batch, weight = [], 0
+    for job in islice(jobs, most):
+        batch.append(job)
+        if (weight := weight + weigh(job)) > _BATCH_BYTES:
+            break
+    return batch
+
+
 def run_jobs(
-    workers: Workers, function: Callable[[Item], Outcome], jobs: Iterable[Item]
+    workers: Workers,
+    function: Callable[[Item], Outcome],
+    jobs: Iterable[Item],
+    weigh: Callable[[Item], int] = lambda job: 0,
 ) -> Iterator[tuple[Item, Outcome | None]]:
     """Each job with its outcome, as they finish; None if it kills its worker even when alone.
 
-    A job may run more than once, so it must be safe to repeat. While jobs are quick they go in
-    small batches, which spares the parent a round trip for each.
+    A job may run more than once, so it must be safe to repeat. Quick jobs go in batches, which
+    spares the parent a round trip for each. `weigh` gives a job's bytes, which end a batch early.
     """
     from concurrent import futures
 
-    waiting, size = iter(jobs), 1
-    suspects: deque[Item] = deque()
+    first = list(islice(waiting := iter(jobs), 2))
+    if len(first) < 2 and workers.spares_a_start:
+        yield from ((job, function(job)) for job in first)
+        return
+    waiting, size, suspects = chain(first, waiting), 1, deque[Item]()
     flying: dict[futures.Future[tuple[list[Outcome], float]], list[Item]] = {}
 
     def send(batch: list[Item]) -> None:
         flying[workers.submit(partial(_run_batch, function), batch)] = batch
 
+    alone = False
     while True:
-        alone = bool(suspects) and not flying
-        if alone:
+        if not flying and (alone := bool(suspects)):
             send([suspects.popleft()])
         while not (alone or suspects) and len(flying) < workers.capacity:
-            if not (batch := list(islice(waiting, size))):
+            if not (batch := _next_batch(waiting, size, weigh)):
                 break
             send(batch)
         if not flying:
             return
-        for future in futures.wait(flying, return_when=futures.FIRST_COMPLETED).done:
+        finished = futures.wait(flying, _PATIENCE_SECONDS, futures.FIRST_COMPLETED).done
+        workers.look_after()
+        for future in finished:
             batch = flying.pop(future)
             try:
                 outcomes, seconds = future.result()
+            except MfertoolError:
+                raise
             except Exception as error:
                 if not workers.died(error):
                     raise UsageError(
@@ -224,5 +205,6 @@ def run_jobs(
                 else:
                     suspects += batch
             else:
-                size = min(size + 1, MAX_BATCH) if seconds < _QUICK_SECONDS * len(batch) else 1
+                fitting = int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6))
+                size = max(1, min(fitting, size + 1 + size // 4, MAX_BATCH))
                 yield from zip(batch, outcomes, strict=True)

@@ -7,13 +7,14 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from mfertool.archive.discovery import Discovery
-from mfertool.archive.names import name_key
-from mfertool.archive.workers import LocalWorkers, run_jobs
 from mfertool.base.errors import DataError, MfertoolError, UsageError, naming
 from mfertool.base.messages import anonymized
 from mfertool.base.progress import Progress, no_progress
+from mfertool.batch.discovery import Discovery
+from mfertool.batch.workers import processes, run_jobs
 from mfertool.conversion.options import Options, Result
+from mfertool.disk.guard import Guard
+from mfertool.disk.names import folded, within
 from mfertool.formats.sources import identify, open_source
 from mfertool.model.leads import LEAD_CODES, LIMB_LEADS, ecg_lead
 from mfertool.plot.page import save_page
@@ -29,10 +30,11 @@ class Picture(NamedTuple):
     dest: Path
     layout: str | None
     options: Options
+    guard: Guard
 
 
 def draw(picture: Picture, progress: Progress = no_progress) -> Result:
-    source, dest, layout, options = picture
+    source, dest, layout, options, guard = picture
     recording = open_source(identify(source), options.reading)
     with naming(source):
         if options.part is not None:
@@ -45,7 +47,7 @@ def draw(picture: Picture, progress: Progress = no_progress) -> Result:
                 recording = derive_leads(recording)
         recording = select(recording, options.channels, options.start, options.duration)
         recording = anonymize(recording) if options.anonymize else recording
-        notes = save_page(recording, dest, layout, force=options.force, progress=progress)
+        notes = save_page(recording, dest, layout, guard, progress)
     said = recording.findings.messages() + notes
     said = anonymized(said) if options.anonymize else said
     return Result(str(source), "converted", [str(dest)], messages=said)
@@ -66,15 +68,15 @@ def draw_folder(folder: Picture, suffix: str, jobs: int | None) -> Iterator[Resu
         recordings = (each for each in found if each.is_recording())
         for _, neighbours in groupby(recordings, lambda each: each.path.parent):
             own = list(neighbours)
-            stems = Counter(name_key(each.path.stem) for each in own)
+            stems = Counter(folded(each.path.stem) for each in own)
             for each in own:
-                name = each.path.stem if stems[name_key(each.path.stem)] == 1 else each.path.name
+                name = each.path.stem if stems[folded(each.path.stem)] == 1 else each.path.name
                 yield folder._replace(
-                    source=each.path, dest=(folder.dest / each.origin).with_name(name + suffix)
+                    source=each.path, dest=within(folder.dest, each.origin).with_name(name + suffix)
                 )
 
     nothing = True
-    with LocalWorkers(jobs) as workers:
+    with processes(jobs) as workers:
         for picture, result in run_jobs(workers, _try, pictures()):
             nothing = False
             yield result or Result.of_error(

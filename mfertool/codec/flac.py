@@ -1,7 +1,6 @@
-"""Read FLAC signal files by range, through soundfile."""
+"""Read FLAC files by range, through soundfile."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,23 +9,23 @@ import numpy as np
 
 from mfertool.base.errors import DataError, system_error
 from mfertool.disk.interrupts import uninterrupted
-from mfertool.formats.wfdb.signal_formats import SignalFormat
-from mfertool.model.samples import Array
+from mfertool.disk.names import for_c_library
+from mfertool.model.samples import Array, DType
 
 SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
 
 
 class FlacStream:
-    """A FLAC file read as plain interleaved samples."""
+    """A FLAC file read as plain interleaved samples of `dtype`."""
 
-    def __init__(self, path: Path, signal_format: SignalFormat) -> None:
-        self._path, self._dtype = path, signal_format.dtype
+    def __init__(self, path: Path, dtype: DType) -> None:
+        self._path, self._dtype = path, dtype
         with self._open() as sound:
-            bits = {name: bits for bits, name in SUBTYPES.items()}.get(sound.subtype, 99)
-            self.fits = sound.format == "FLAC" and bits <= signal_format.bits
+            widths = {name: bits for bits, name in SUBTYPES.items()}
+            self.bits = widths.get(sound.subtype, 99) if sound.format == "FLAC" else 99
             self.channels, self.frames = int(sound.channels), int(sound.frames)
         # soundfile scales every width to the full range of the type that is asked for.
-        self._shift = 8 * self._dtype.itemsize - bits
+        self._shift = 8 * self._dtype.itemsize - self.bits
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[Any]:
@@ -37,7 +36,7 @@ class FlacStream:
                 # Anything else would go to libsndfile's parsers of other formats.
                 if file.read(4) != b"fLaC":
                     raise self._damaged("it does not begin with fLaC")
-            with uninterrupted(), soundfile.SoundFile(_native_name(self._path)) as sound:
+            with uninterrupted(), soundfile.SoundFile(for_c_library(self._path)) as sound:
                 yield sound
         except soundfile.SoundFileError as error:
             raise self._damaged(getattr(error, "error_string", str(error)).rstrip(".")) from error
@@ -46,7 +45,8 @@ class FlacStream:
 
     def _damaged(self, reason: str) -> DataError:
         return DataError(
-            f"the FLAC stream cannot be decoded ({reason}). Restore it from a backup.",
+            f"the FLAC stream cannot be decoded ({reason}). Get a sound copy, or use "
+            "convert --salvage for its intact frames.",
             "wfdb-bad-flac",
             path=self._path,
         )
@@ -81,7 +81,3 @@ class FlacStream:
         width = self.channels * self._dtype.itemsize
         values = self._frames(offset // width, size // width).reshape(-1)
         return (values >> self._shift if self._shift else values).view(np.uint8)
-
-
-def _native_name(path: Path) -> str | bytes:
-    return str(path) if os.name == "nt" else os.fsencode(path)

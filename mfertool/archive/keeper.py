@@ -1,0 +1,134 @@
+"""What the guard asks of the archive, when a command finds a file in its way."""
+
+import contextlib
+import os
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from mfertool.archive import messages
+from mfertool.archive.act import Change, damage_error, remains
+from mfertool.archive.contents import is_summed, name_in, rows_listing
+from mfertool.archive.decide import Facts, Step, decide, offer_of
+from mfertool.archive.dest import OpenDest
+from mfertool.archive.index import Packed
+from mfertool.archive.look import (
+    look_at,
+    open_restore_file,
+    restore_files_needing,
+    row_of_restore_file,
+)
+from mfertool.archive.manifest import Manifest
+from mfertool.archive.rows import SUPERSEDED, Row, hashes
+from mfertool.base.errors import DataError, UsageError
+from mfertool.base.messages import Message
+from mfertool.batch.database import Database
+from mfertool.disk.folders import prune
+from mfertool.disk.guard import BOOKS, RESTORE_SUFFIX, Guard, books_above, only_copy
+from mfertool.disk.names import folded, recorded
+from mfertool.disk.paths import real
+from mfertool.disk.privacy import Privacy
+from mfertool.disk.staging import Staging
+from mfertool.proof.digests import digest
+
+
+@lru_cache(64)
+def _dest_listing(path: Path, command: bytes) -> Path | None:
+    """The DEST that has this file as an output. Raises if it cannot be superseded there."""
+    found = None
+    for dest in books_above(path):
+        manifest, name = Manifest(dest), name_in(dest, path)
+        rows, repair = rows_listing(manifest, name), f"Run: mfertool repair {dest}"
+        if folded(name) in map(folded, BOOKS) and not manifest.foreign:
+            raise only_copy(path, "lists the files of a folder run")
+        if manifest.damage:
+            raise only_copy(path, f"may be listed in {manifest.path}, which is damaged", repair)
+        if not rows and is_summed(dest, name) and not manifest.unfinished:
+            raise only_copy(path, f"is in the checksums of {dest}, and in no manifest", repair)
+        if rows and manifest.unfinished:
+            way_out = "Finish that with --resume, or choose another name"
+            raise only_copy(path, f"is from a run into {dest} that has not ended", way_out)
+        is_copy = any((row.owner or row).result.stored for row in rows)
+        if rows and (is_copy or found or SUPERSEDED in dest.parts):
+            raise only_copy(path, f"is kept in {dest}, and may be the only copy")
+        found = dest if rows else found
+    return found
+
+
+class ArchiveKeeper:
+    def protection(self, guard: Guard, path: Path) -> str | None:
+        if dest := _dest_listing(path, guard.command):
+            return f"is an output of the folder run in {dest}"
+        try:
+            needing = restore_files_needing(path, guard.command)
+        except DataError as error:
+            why = f"may be needed by {error.path}, which cannot be read"
+            raise only_copy(path, why) from error
+        return f"is needed to restore {needing[0].sources[0].path}" if needing else None
+
+    def publish(self, guard: Guard, staging: Staging, last: str) -> list[Message]:
+        in_the_way = filter(os.path.lexists, map(staging.target, staging.names))
+        dests = {_dest_listing(path, guard.command) for path in in_the_way} - {None}
+        if len(dests) > 1:
+            raise only_copy(staging.target(last), "has files that two folder runs list")
+        with contextlib.ExitStack() as stack:
+            dest = None
+            if path := next(iter(dests), None):
+                dest = stack.enter_context(OpenDest(path, guard, stack.enter_context(Database())))
+            return _publish(guard, staging, last, dest)
+
+
+def _new_row(staging: Staging, folder: str) -> Row:
+    """For the staged files, as they will lie in this folder of DEST."""
+    names = {name: folder + recorded(name) for name in staging.names}
+    for name in (n for n in names if n.endswith(RESTORE_SUFFIX) and not staging.discard):
+        if restore := open_restore_file(staging.path(name)):
+            return row_of_restore_file(restore, names[name])
+    files = [digest(staging.path(name), path) for name, path in names.items()]
+    return remains(files, None, messages.FOUND())
+
+
+def _publish(guard: Guard, staging: Staging, last: str, dest: OpenDest | None) -> list[Message]:
+    staging.folder = Path(real(staging.folder))  # so that it is spelled as the rows' files are
+    root = dest.path if dest else staging.folder
+    new = _new_row(staging, name_in(root, staging.target(last)).removesuffix(recorded(last)))
+    change = Change(guard, root, staging, new)
+    change.wording = messages.SUPERSEDED_BY_FORCE
+    names = [name_in(root, path) for path in change.in_the_way()]
+    rows = {r.key: r for n in names for r in dest.index.rows_listing(n)} if dest else {}
+    if dest and dest.is_damaged:
+        way_out = f"Run: mfertool repair {root}"
+        raise only_copy(staging.target(last), "is in a DEST whose books disagree", way_out)
+    for row in rows.values():
+        earlier = look_at(row.owner or row, root)
+        steps = decide(Facts(earlier.outputs, offer_of(new, earlier.row)))
+        if Step.REPORT in steps:
+            raise UsageError(str(damage_error(earlier, root)), "only copy")
+        change.do(steps, earlier)
+    change.keep_restore_files(dest.index.lists if dest else lambda name: False)
+    if dest:
+        dest.begin(Privacy())
+    change.commit(last)
+    if dest:
+        for number, row in enumerate(rows.values()):
+            if number:
+                row = row.emptied("superseded", messages.SUPERSEDED_BEFORE())
+            else:
+                row = _in_place_of(row.owner or row, new)
+            dest.record(Packed.of(row))
+        dest.drop_spares(change.spares)
+    else:
+        for spare in change.spares:
+            guard.drop_spare(spare, staging.root)
+        prune(root / SUPERSEDED, guard.system)
+    return change.said
+
+
+def _in_place_of(old: Row, new: Row) -> Row:
+    """The new files take the row's place, so that DEST stays fully listed."""
+    new = replace(new, source_path=old.source_path, format=old.format, name=old.name)
+    if not new.is_exact:
+        return replace(new, origin=old.origin, options=old.options)
+    if hashes(new.source_files) == hashes(old.source_files):
+        return replace(new, origin=old.origin, source_files=old.source_files, also_at=old.also_at)
+    return new
