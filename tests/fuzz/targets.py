@@ -29,6 +29,7 @@ from mfertool.proof.restore_file import RestoreFile
 from mfertool.reports.annotations import csv_header, lines_of
 from mfertool.reports.statistics import add_statistics
 from mfertool.reports.summary import summarize
+from tests.formats.csv.test_exports import EXPORTS
 from tests.formats.dicom.objects import IMPLICIT, dicom, group, item
 from tests.formats.samples import BROKEN, SOUND
 
@@ -201,6 +202,7 @@ def seeds(name):
         ],
         "dicom": [fixture("version-2/dicom/record.dcm")[:4000], *small_objects()],
         "csv": [
+            *(text[:500].encode() for text, *_ in EXPORTS.values()),
             b"time (s),II (mV),V5 (mV)\n0,0.005,1\n0.003,-0.01,\n0.006,0.015,3\n0.008,1,\n",
             "Title\nZeit;A;B\ns;%;uV\n0,0;1,5;\n0,5;;2\n1,5;3;4\n".encode("utf-16"),
             b"time,A\n2020-01-02T03:04:05.25,1\n2020-01-02T03:04:05.5,2\n",

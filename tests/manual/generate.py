@@ -92,6 +92,10 @@ def limit_table():
         "MFER channels without data, over all frames": f"{limits.MAX_EMPTY_CHANNELS:,}",
         "Signals in WFDB segments that are listed again": f"{limits.MAX_REPEATED_SIGNALS:,}",
         "A line of CSV": f"{limits.MAX_LINE_CHARACTERS:,} characters",
+        "A table's titles, header and first rows": (
+            f"{limits.MAX_TITLE_LINES:,} lines, {mebibytes(limits.MAX_TABLE_HEAD_BYTES)}"
+        ),
+        "Comments after a table's rows": f"{limits.MAX_ROW_COMMENTS:,}",
         "XML, apart from aECG's digits": mebibytes(limits.MAX_XML_BYTES),
         "XML elements": f"{limits.MAX_XML_ELEMENTS:,}, in {limits.MAX_XML_DEPTH} levels",
         "An SCP-ECG file": mebibytes(limits.MAX_HEADER_BYTES),

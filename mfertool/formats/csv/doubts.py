@@ -90,22 +90,20 @@ def start_and_rate(rows: Rows) -> Stated | None:
 
 def is_count_row(text: TableText, first: int, rows: Rows) -> bool:
     """Whether the first row is unlike the rest, and gives the number of rows beneath it."""
-    cells = {n: cell for n, cell in enumerate(rows[0]) if cell}
-    if len(rows) <= LEAST_ROWS or not all(
-        re.fullmatch("[1-9][0-9]{0,11}", c) for c in cells.values()
-    ):
+    counts = {n: number_in(cell) or 0 for n, cell in enumerate(rows[0]) if cell}
+    most = max(counts.values(), default=0)
+    if not LEAST_ROWS <= len(rows) - 1 <= most < text.size:
         return False
-    for n, cell in cells.items():
+    for n, count in counts.items():
         rest = numbers_in(rows[1:], n) or [0]
-        if min(rest) <= int(cell) <= max(rest) and all(value.is_integer() for value in rest):
+        is_alike = min(rest) <= count <= max(rest) and not any(value % 1 for value in rest)
+        if count < 1 or count % 1 or is_alike:
             return False
-    if (most := max(map(int, cells.values()), default=0)) < len(rows) - 1:
-        return False
-    count = 0
+    total = 0
     for _, lines in text.pieces(first + 1):
-        if (count := count + len(lines) - lines.count("")) > most:
+        if (total := total + sum(1 for line in lines if line.strip(",; \t"))) > most:
             return False
-    return count == most
+    return total == most
 
 
 def turned(text: TableText) -> tuple[TableText, Guess] | None:

@@ -147,7 +147,7 @@ def _is_key_and_value(lines: Sequence[str], at: int, width: int) -> bool:
     `lines` end with the first row of data, which is `width` wide.
     """
     key, *values = re.split("[,;\t]", bare(lines[at]))
-    if at < 1 or all(line.strip() for line in lines[at:]):
+    if at < 1 or all(map(bare, lines[at:])):
         return False
     is_unit_of_all = len(values) == 1 and base_unit(values[0]) == "V" and not is_unit(key)
     return (

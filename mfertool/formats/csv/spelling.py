@@ -10,7 +10,10 @@ from mfertool.model.leads import ecg_lead
 from mfertool.model.units import is_known_unit
 
 NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?|[-+]?inf(inity)?", re.I | re.A)
-CLOCK = re.compile(r"\[?(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([T ] *\d\d?:\d.*)?|\d+:\d\d?([:., \]].*)?)")
+_REST = r"[^,;\t]*(,\d+[^,;\t.]*)?"  # of a time, with at most a decimal comma
+CLOCK = re.compile(
+    rf"\[?(\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}([T ] *\d\d?:\d{_REST})?|\d+:\d\d?((?=[:., \]]){_REST})?)"
+)
 MISSING = frozenset(("", "-", "nan", "na", "n/a", "#n/a", "null", "none"))
 # What a spreadsheet puts in a cell that it cannot work out, in any language.
 ERROR = re.compile(r"#[¡¿]?[^\W\d]{2,10}(/0)?[!?]|#N/?[ABDV]")

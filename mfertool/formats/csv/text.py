@@ -25,7 +25,7 @@ class TableText:
     def __init__(self, file: SourceFile, encoding: str | None, size: int = HEAD_BYTES) -> None:
         self._file, raw, self.guess = file, file.peek(0, size), None
         self.is_whole = whole = len(raw) == file.size
-        self._in_memory = False
+        self.size, self._in_memory = file.size, False
         if found := unicode_form(raw):
             self.codec, self._mark = found
         else:

@@ -63,7 +63,7 @@ class Stated(NamedTuple):
 
 
 def bare(line: str) -> str:
-    return line.strip('\t;, #%"')
+    return line.replace("\xa0", " ").strip('\t;, #%"')
 
 
 def is_title(line: str) -> bool:

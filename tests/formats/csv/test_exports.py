@@ -56,6 +56,12 @@ EXPORTS = {
         "I",
         START,
     ),
+    "a watch, saved by a spreadsheet": (
+        WATCH.replace("\n\n", "\n,\n") + VALUES.replace("\n", ",\n"),
+        {},
+        "I",
+        START,
+    ),
     "titles in another language": (UNLISTED + VALUES, {}, "ch1", None),
     "the same with decimal commas": (UNLISTED + COMMAS, {}, "ch1", None),
     "decimal commas alone": (COMMAS, GIVEN, "ch1", None),
@@ -83,6 +89,7 @@ EXPORTS = {
         "CH1",
         None,
     ),
+    "a row of counts with points": ("CH1\n30.0\n" + VALUES + " \n", GIVEN, "CH1", None),
     "rows of start and rate": (
         f"{UNIX}.000000\n500.000000\n" + VALUES,
         {"unit": "mV"},
