@@ -12,7 +12,8 @@ from mfertool.model.units import is_known_unit
 NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?|[-+]?inf(inity)?", re.I | re.A)
 _REST = r"[^,;\t]*(,\d+[^,;\t.]*)?"  # of a time, with at most a decimal comma
 CLOCK = re.compile(
-    rf"\[?(\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}([T ] *\d\d?:\d{_REST})?|\d+:\d\d?((?=[:., \]]){_REST})?)"
+    rf"\[?(\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}([T ] *\d\d?:\d{_REST})?"
+    rf"|\d+:\d\d?((?=[:., \]]){_REST})?)"
 )
 MISSING = frozenset(("", "-", "nan", "na", "n/a", "#n/a", "null", "none"))
 # What a spreadsheet puts in a cell that it cannot work out, in any language.
