@@ -2,7 +2,7 @@
 
 import posixpath
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from mfertool.batch.database import Database
 from mfertool.batch.discovery import Discovery
 from mfertool.codec.reading import ReadOptions
+from mfertool.formats.sources import identify
 
 _SCHEMA = """
     CREATE TABLE outputs (side, path, origin, PRIMARY KEY (side, path));
@@ -28,7 +29,9 @@ class Side(NamedTuple):
     skip: Path | None = None
 
 
-def _enter(db: Database, number: int, side: Side, options: ReadOptions) -> None:
+def _enter(
+    db: Database, number: int, side: Side, options: ReadOptions, passed_over: Callable[[Path], None]
+) -> None:
     db.change_many("REPLACE INTO outputs VALUES (?, ?, ?)", ((number, *o) for o in side.origins))
     for found in Discovery([side.root], options, skip=side.skip):
         origin = db.one(
@@ -38,15 +41,25 @@ def _enter(db: Database, number: int, side: Side, options: ReadOptions) -> None:
             origin = origin or found.origin
             values = (posixpath.splitext(origin)[0], number, origin, str(found.path))
             db.change("INSERT INTO found VALUES (?, ?, ?, ?)", *values)
+        elif (
+            origin != ""
+            and found.kind == "file"
+            and found.path.is_file()
+            and identify(found.path).format
+        ):
+            passed_over(found.path)
 
 
 def pair_folders(
-    a: Side, b: Side, options: ReadOptions
+    a: Side, b: Side, options: ReadOptions, passed_over: Callable[[Path], None]
 ) -> Iterator[tuple[Path | None, Path | None]]:
-    """By their paths within the folders: with the extension, and else without it."""
+    """By their paths within the folders: with the extension, and else without it.
+
+    `passed_over` is told of each table that is not plainly a recording.
+    """
     with Database(_SCHEMA) as db:
         for number, side in enumerate((a, b)):
-            _enter(db, number, side, options)
+            _enter(db, number, side, options, passed_over)
         stems: set[str] = set()
         rows = db.all("SELECT * FROM found ORDER BY stem, side, rowid")
         for stem, group in groupby(rows, key=lambda row: row[0]):

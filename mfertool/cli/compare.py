@@ -18,6 +18,7 @@ from mfertool.cli.inputs import STANDARD_STREAM, opened
 from mfertool.cli.results import json_on_failure
 from mfertool.conversion.options import Options, SourceKeywords
 from mfertool.proof.comparison import Comparison, Difference
+from mfertool.proof.messages import TABLES_PASSED_OVER
 
 
 @click.command(
@@ -85,9 +86,14 @@ def command(
         result, extent = compare(a, b)
         _show(a, b, result, "", extent, as_json=as_json, quiet=quiet)
         sys.exit(not result.equal)
-    counts = Counter[bool]()
+    counts, passed, example = Counter[bool](), 0, ""
+
+    def pass_over(path: Path) -> None:
+        nonlocal passed, example
+        passed, example = passed + 1, example or str(path)
+
     for first, second in pair_folders(
-        as_side(Path(a)), as_side(Path(b)), Options(**reading).reading
+        as_side(Path(a)), as_side(Path(b)), Options(**reading).reading, pass_over
     ):
         try:
             lone = Comparison([Difference("recording", f"only in {'A' if first else 'B'}")]), ""
@@ -99,10 +105,15 @@ def command(
         counts[result.equal] += 1
         a_name, b_name = (str(path) if path else None for path in (first, second))
         _show(a_name, b_name, result, f"{first or second}: ", extent, as_json=as_json, quiet=quiet)
+    if passed and not quiet:
+        terminal.tell(
+            "warning", TABLES_PASSED_OVER(tables=counted(passed, "table"), first=example).text
+        )
     if not counts:
         raise UsageError("neither holds a recording. Check the folders.", path=f"{a}, {b}")
     if not (as_json or quiet):
-        terminal.line(f"{counts[True]:,} of {counted(counts.total(), 'recording')} equal")
+        rest = f", {counted(passed, 'table')} passed over" if passed else ""
+        terminal.line(f"{counts[True]:,} of {counted(counts.total(), 'recording')} equal{rest}")
     sys.exit(bool(counts[False]))
 
 

@@ -23,6 +23,7 @@ from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS, resolve_destination
 from mfertool.model.leads import BEAT_CLASS
 from mfertool.model.recording import Recording
+from mfertool.transforms.filter_notes import unread_filter_notes
 from mfertool.transforms.select import choose_part, select_with_notes
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ class Conversion:
         source = str(recording.files[0]) if recording.files else ""
         self.result = Result(source, "converted", lossless=True)
         self._said: list[Message] = []
+        self._study_uid = ""
 
     @property
     def restore_name(self) -> str:
@@ -150,7 +152,10 @@ class Conversion:
                 recording, options.channels, options.start, options.duration
             )
             self._said += said
-        return self._without_patient(recording) if options.hides_patient else recording
+        if not options.hides_patient:
+            return recording
+        self._said += unread_filter_notes(recording)
+        return self._without_patient(recording)
 
     def _without_patient(self, recording: Recording) -> Recording:
         from mfertool.transforms.anonymize import anonymize
@@ -167,13 +172,14 @@ class Conversion:
         options, result, before = self._options, self.result, len(staging.names)
         writing = WriteOptions(options.lossy, options.gaps, options.byte_order, options.time)
         for surveyed in (False, True):
-            job = WriteJob(staging, writing, self._progress, surveyed)
+            job = WriteJob(staging, writing, self._progress, surveyed, study_uid=self._study_uid)
             try:
                 self.target.write(recording, name, job)
             except MisfitError:
                 staging.roll_back(before)
                 continue
             job.finish()
+            self._study_uid = job.study_uid
             job.files = staging.names[before:]
             self._said += job.notes
             result.left_out += [what for what in job.left_out if what not in result.left_out]

@@ -26,3 +26,12 @@ START_PARTLY_COMPARED = Kind(
     "Only one side states a date, or a start at all",
     "Use --all to count that as a difference.",
 )
+TABLES_PASSED_OVER = Kind(
+    "tables-passed-over",
+    "warning",
+    "{tables} passed over, such as {first}: a table is compared only if it has a rate and a unit, "
+    "or --rate and --unit give them, and no recording of its name lies beside it",
+    "Comparing two folders, tables that are not plainly recordings were passed over",
+    "Give --rate and --unit, or compare the two files themselves.",
+    identifying=("first",),
+)

@@ -72,7 +72,9 @@ SELECTION_CLOCK = Kind(
 FILTERS_LEFT_OUT = Kind(
     "filter-text-left-out",
     "note",
-    "the filters of {labels} have text that states no frequency, which is left out",
+    "the filter text {texts} states no frequency, and is left out",
     "An anonymous copy keeps a filter's frequency, and no other text about it",
     "inspect --json shows that text in the source.",
+    identifying=("texts",),
+    anonymous="some text about the filters states no frequency, and is left out",
 )

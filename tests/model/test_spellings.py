@@ -43,7 +43,8 @@ def test_filters_reach_dicom_and_an_anonymous_copy(tmp_path):
         1,
     )
     assert any("'adaptive'" in note for note in notes)
-    mfertool.convert(source, tmp_path / "y.edf", anonymize=True)
+    notes = " ".join(mfertool.convert(source, tmp_path / "y.edf", anonymize=True).notes)
+    assert ("states no frequency" in notes, "adaptive" in notes) == (True, False)
     assert b"HP:0.16Hz LP:100Hz  " in (tmp_path / "y.edf").read_bytes()
 
 

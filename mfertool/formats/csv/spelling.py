@@ -22,7 +22,8 @@ _COMMENT = re.compile(r"(?<=[\d\t,;])[\t,; ]#(?:\*|\d{1,3})? +(?=\S)")
 _UNIT = re.compile(r"(.*?) *(?:\(([^()]*)\)|\[([^\[\]]*)\]|（(.*)）)", re.DOTALL)
 # Units that no format has a code for.
 _FURTHER_UNITS = re.compile(
-    r"[munµμ]?[STgm](/s(\^?2|²)?)?|(deg|rad|°)/s|a\.? ?u\.?|adu|adc|lsb|counts?|raw|bits?|lux|cm",
+    r"[munµμ]?[STgm](/s(\^?2|²)?)?|(deg|rad|°)/s|a\.? ?u\.?|adu|adc|lsb|counts?|raw|bits?|lux|cm"
+    r"|(micro|milli)?siemens",
     re.IGNORECASE,
 )
 # Seconds for each.

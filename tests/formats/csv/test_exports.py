@@ -399,3 +399,13 @@ def test_beats_by_their_sample(tmp_path):
 def test_a_table_of_annotations_is_told_what_it_lacks(text, lack, tmp_path):
     result = joined(text, tmp_path)
     assert (result.exit_code, lack in result.stderr, "--rate" in result.stderr) == (1, True, False)
+
+
+def test_tables_in_two_folders_are_compared_or_counted(tmp_path):
+    for side, values in (("A", VALUES), ("B", VALUES.replace("0.475", "9"))):
+        save(tmp_path / side, "t.csv", values)
+        save(tmp_path / side, "x.mwf", (FIXTURES / "annex-d.mwf").read_bytes())
+    command = ("compare", tmp_path / "A", tmp_path / "B")
+    assert "1 of 1 recording equal, 2 tables passed over" in run(*command).stdout
+    result = run(*command, "--rate", 100, "--unit", "uV")
+    assert (result.exit_code, result.stdout.splitlines()[-1]) == (1, "1 of 2 recordings equal")

@@ -184,8 +184,9 @@ def test_two_files_in_one_are_not_lossless(copied):
     assert (copy.waveform_array(0).tolist(), result.lossless) == (ROWS, False)
 
 
-def test_the_parts_of_one_recording_are_one_study(copied):
-    source = dicom(group(ROWS), group(ROWS, MultiplexGroupLabel="MEDIAN BEAT"), **STUDY)
+@pytest.mark.parametrize("study", [STUDY, {}])
+def test_the_parts_of_one_recording_are_one_study(study, copied):
+    source = dicom(group(ROWS), group(ROWS, MultiplexGroupLabel="MEDIAN BEAT"), **study)
     _, first, second = copied(source, parts="split")
     assert first.StudyInstanceUID == second.StudyInstanceUID
     assert first.SOPInstanceUID != second.SOPInstanceUID
