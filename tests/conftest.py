@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import mfertool
+from mfertool.batch import workers
 from tests.helpers import mfer, save
 
 settings.register_profile(
@@ -23,3 +24,9 @@ def read_mfer(tmp_path):
         return mfertool.open(save(tmp_path, "made.mwf", mfer(*parts)), **options)
 
     return read
+
+
+@pytest.fixture
+def no_processes(monkeypatch):
+    """Starting workers takes longer than most folder runs of the tests."""
+    monkeypatch.setattr(workers, "processes", lambda count: workers.ThreadWorkers(1))

@@ -36,7 +36,7 @@ _SCHEMA = """
     CREATE INDEX files_by_name ON files (folded);
     CREATE INDEX rows_by_id ON rows (id) WHERE id IS NOT NULL;
     CREATE VIEW listed AS SELECT files.*, rows.* FROM files CROSS JOIN rows ON id = row;
-    CREATE TABLE originals (row, tree, time, kind, path, sha256, linked);
+    CREATE TABLE originals (row, tree, is_first, time, kind, path, sha256, linked);
     CREATE TABLE strays (folder, path PRIMARY KEY, sha256) WITHOUT ROWID;
 """
 _PUT = "REPLACE INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
@@ -118,11 +118,11 @@ class Index:
             files = [(owner.origin_of(f), f.sha256, f.linked) for f in owner.source_files]
             files = files or [(owner.origin, owner.target, False)]
             originals = (
-                (self.loaded, tree, owner.time, owner.kind, *file)
-                for tree in owner.trees
+                (self.loaded, tree, not number, owner.time, owner.kind, *file)
+                for number, tree in enumerate(owner.trees)
                 for file in files
             )
-            self.db.change_many("INSERT INTO originals VALUES (?, ?, ?, ?, ?, ?, ?)", originals)
+            self.db.change_many("INSERT INTO originals VALUES (?, ?, ?, ?, ?, ?, ?, ?)", originals)
         if row.output_files or row.options.get("pseudonyms"):
             self.audiences.add((row.earlier or row).audience)
 

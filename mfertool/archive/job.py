@@ -10,7 +10,15 @@ from typing import Literal, NamedTuple
 
 from mfertool.archive import messages
 from mfertool.archive.act import DAMAGED, Change, damage_error
-from mfertool.archive.decide import Facts, Step, decide, is_as_asked, is_same_source, offer_of
+from mfertool.archive.decide import (
+    Facts,
+    Offer,
+    Step,
+    decide,
+    is_as_asked,
+    is_same_source,
+    offer_of,
+)
 from mfertool.archive.dest import announce
 from mfertool.archive.index import Packed
 from mfertool.archive.look import Earlier, Outputs, look_at, open_restore_file, row_of_restore_file
@@ -261,7 +269,8 @@ class _Work:
 
     def _settle(self, result: Result, new: Row, staging: Staging, inputs: Sequence[Path]) -> Done:
         site, old, earlier = self._site, self._old, self._look()
-        steps = decide(Facts(earlier.outputs if earlier else Outputs.NONE, offer_of(new, old)))
+        offer = offer_of(new, old)
+        steps = decide(Facts(earlier.outputs if earlier else Outputs.NONE, offer))
         if earlier and Step.REPORT in steps:
             raise damage_error(earlier, site.dest)
         for name in result.outputs:
@@ -269,7 +278,7 @@ class _Work:
                 message = "is a source, or belongs to another conversion. Choose another DEST."
                 raise UsageError(message, "output exists", within(site.dest, name))
         change = Change(site.guard.reading(*inputs), site.dest, staging, new)
-        same_bytes = old is not None and is_same_source(old, self.sources)
+        same_bytes = offer is Offer.COVERING or (old and is_same_source(old, self.sources))
         if earlier:
             change.do(steps, earlier, None if same_bytes else group_of(earlier.row, site.mark))
         self._make_room(change, staging)

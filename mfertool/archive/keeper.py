@@ -41,7 +41,7 @@ def _dest_listing(path: Path, command: bytes) -> Path | None:
         rows, repair = rows_listing(manifest, name), f"Run: mfertool repair {dest}"
         if folded(name) in map(folded, BOOKS) and not manifest.foreign:
             raise only_copy(path, "lists the files of a folder run")
-        if manifest.damage:
+        if manifest.damage and not manifest.foreign:
             raise only_copy(path, f"may be listed in {manifest.path}, which is damaged", repair)
         if not rows and is_summed(dest, name) and not manifest.unfinished:
             raise only_copy(path, f"is in the checksums of {dest}, and in no manifest", repair)

@@ -23,7 +23,7 @@ _SCHEMA = """
     CREATE INDEX originals_by_tree ON originals (tree, row);
 """
 _TREES = """SELECT folder, tree FROM originals CROSS JOIN rows ON id = row GROUP BY folder, tree
-    ORDER BY folder, length(tree) = 0, min(time), tree"""
+    ORDER BY folder, length(tree) = 0, min(time) FILTER (WHERE is_first) NULLS LAST, tree"""
 # The newest row gets a name that two claim. Links come last, so that none can redirect a write.
 _ROWS = """SELECT id, line FROM originals CROSS JOIN rows ON id = row WHERE tree = ? AND folder = ?
     GROUP BY id ORDER BY kind = ?, time DESC, id"""

@@ -80,11 +80,12 @@ class Row:
         return self.source_path, *self.also_at
 
     @property
-    def trees(self) -> set[str]:
-        """The source folders that have it at `origin`; an empty text where that is not known."""
+    def trees(self) -> list[str]:
+        """The source folders that have it at `origin`, the earliest first; "" if not known."""
         ending = "" if self.origin == "." else f"/{self.origin}".replace("\\", "/")
-        paths = (path.replace("\\", "/") for path in self.source_paths)
-        return {p.removesuffix(ending) or "/" if p.endswith(ending) else "" for p in paths}
+        paths = (path.replace("\\", "/") for path in reversed(self.source_paths))
+        trees = ((p.removesuffix(ending) or "/") if p.endswith(ending) else "" for p in paths)
+        return list(dict.fromkeys(trees))
 
     def origin_of(self, file: Original) -> str:
         """The path in the tree of one of the source's files."""
