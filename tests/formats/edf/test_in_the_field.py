@@ -168,7 +168,7 @@ def test_an_odd_start_time_keeps_the_date(time, start, tmp_path):
 
 @pytest.mark.parametrize("to", ["edf", "wfdb-16", "wfdb-212"])
 def test_a_refusal_names_the_channel_to_leave_out(to, tmp_path):
-    made = recording(channel("Status", [0, 1114112], unit="", status=True))
+    made = recording(channel("Status", [0, 1114112], unit="", status=True), channel("A", [1, 2]))
     with pytest.raises(mfertool.RefusedError, match="--channels to leave Status out"):
         mfertool.write(made, tmp_path / "x", to=to, lossy=True)
 
