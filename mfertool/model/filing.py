@@ -19,6 +19,9 @@ class Study(NamedTuple):
     time: str = ""
     accession_number: str = ""
     issuer: str = ""
+    # Only to tell whether the patient's ID and name are still in DICOM's own spelling.
+    stated_id: str = ""
+    stated_name: str = ""
 
 
 class Filing(NamedTuple):

@@ -23,6 +23,7 @@ from mfertool.model.channel import Channel
 from mfertool.model.events import own_meaning
 from mfertool.model.filing import Filing
 from mfertool.model.leads import ecg_lead
+from mfertool.model.patient_parts import Ids, Name
 from mfertool.model.runs import Runs
 from mfertool.model.track import Track, build_tracks
 
@@ -46,12 +47,31 @@ class Patient:
     age_days: int | None = None
     remarks: str = ""
 
+    @property
+    def id_parts(self) -> Ids:
+        return Ids.of(self.id)
+
+    @property
+    def name_parts(self) -> Name:
+        return Name.of(self.name)
+
+    def age_on(self, start: dt.datetime | dt.time | None) -> int | None:
+        """In whole years, going by the birth date alone."""
+        born = self.birth_date
+        if not (born and isinstance(start, dt.datetime) and born <= start.date()):
+            return None
+        return start.year - born.year - ((start.month, start.day) < (born.month, born.day))
+
     def differences(self, other: Patient) -> list[str]:
-        """The fields that differ, in words. In remarks, any white space is one space."""
+        """The fields that differ, in words. Another spelling of the same parts is no difference."""
         if self == other:
             return []
-        a, b = (asdict(each) | {"remarks": each.remarks.split()} for each in (self, other))
+        a, b = self._meaning(), other._meaning()
         return [name.replace("_", " ") for name in a if a[name] != b[name]]
+
+    def _meaning(self) -> dict[str, object]:
+        parts = {"id": self.id_parts, "name": self.name_parts, "remarks": self.remarks.split()}
+        return asdict(self) | parts
 
 
 class PatientFields(TypedDict, total=False):

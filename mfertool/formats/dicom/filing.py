@@ -30,7 +30,9 @@ def read_filing(top: Attributes, patient_id: str, codes: Mapping[str, Code]) -> 
     modality = _MODALITIES.get(uid[:2]) or _MODALITIES.get(uid)
     if modality in (None, "ECG") and stated in _MODALITIES.values():
         modality = stated  # the ECG classes are borrowed for other signals
+    who = top.text("PatientID").strip(), top.text("PatientName").rstrip("^=")
     study = Study(patient_id, *(top.text(keyword).strip() for keyword in _STUDY))
+    study = study._replace(stated_id=who[0], stated_name=who[1])
     return Filing(modality or "", None, study, tuple(codes.items()))
 
 

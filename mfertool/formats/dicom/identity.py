@@ -9,6 +9,7 @@ from typing import Any
 from mfertool.codec.writing import WriteJob
 from mfertool.formats.dicom import messages
 from mfertool.formats.dicom.attributes import field_text
+from mfertool.formats.dicom.patient import person_text
 from mfertool.model.recording import Patient, Recording, start_at
 
 _DEVICE = ("Manufacturer", "ManufacturerModelName", "SoftwareVersions", "DeviceSerialNumber")
@@ -86,14 +87,8 @@ def start_doubt(text: Callable[[str], str]) -> str | None:
     return None
 
 
-def _person(name: str) -> str:
-    """Up to three scripts of five components each."""
-    scripts = name.split("=")
-    fits = len(scripts) <= 3 and all(script.count("^") < 5 for script in scripts)
-    return field_text(name if fits else " ".join(re.sub("[=^]", " ", name).split()), 64)
-
-
 def identity_values(recording: Recording, job: WriteJob) -> dict[str, str | None]:
+    """All but the patient's ID and name, which `Spelling` gives."""
     patient, start = recording.patient, recording.start
     dated = isinstance(start, dt.datetime) and 1000 <= start.year < 3000
     date = f"{start if dated else _NO_DATE:%Y%m%d}"
@@ -115,14 +110,12 @@ def identity_values(recording: Recording, job: WriteJob) -> dict[str, str | None
         "ContentTime": time,
         "StudyDate": date * dated,
         "StudyTime": time * dated,
-        "PatientID": field_text(patient.id, 64),
-        "PatientName": _person(patient.name),
         "PatientSex": patient.sex or "",
         "PatientBirthDate": f"{born:%Y%m%d}" if born and 1000 <= born.year < 3000 else "",
         "PatientAge": ages[0] if ages else None,
         "PatientComments": field_text(patient.remarks, 10240) or None,
         "StudyID": field_text(recording.study_id, 16),
-        "OperatorsName": _person(recording.technician) or None,
+        "OperatorsName": person_text(recording.technician) or None,
         **{name: field_text(part, 64) or None for name, part in zip(_DEVICE, device, strict=False)},
     }
     return values | {"Manufacturer": values["Manufacturer"] or ""}

@@ -33,3 +33,13 @@ FILTER_TEXT = Kind(
     "The frequencies that could be read are in their attributes.",
     identifying=("texts",),
 )
+STAND_IN_ID = Kind(
+    "dicom-no-patient-id",
+    "note",
+    "there is no patient ID, so PatientID is a stand-in that this recording alone has",
+    "The recording has no patient ID, by which an archive could file it with the patient's others",
+    "Give one with --set id=ID, --patients or --side-files.",
+)
+NO_ID = STAND_IN_ID.worded(
+    "there is no patient ID, as in the source; an archive files all such objects as one patient"
+)

@@ -23,6 +23,7 @@ from mfertool.formats.dicom.elements import Framing
 from mfertool.formats.dicom.filing import read_filing, waveform_class_of, with_groups
 from mfertool.formats.dicom.groups import Group, read_group
 from mfertool.formats.dicom.identity import read_identity, start_doubt
+from mfertool.formats.dicom.patient import as_in_the_source
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.filing import Code
 from mfertool.model.leads import BEAT_CLASS
@@ -159,6 +160,8 @@ def _recording(
         )
 
     identity = read_identity(top.text, unreadable)
+    carried = (group.carried.get("patient") for group in groups if group)
+    identity = identity.changed(patient=as_in_the_source(identity.patient, top, carried))
     if identity.start is not None and (doubt := start_doubt(top.text)):
         findings.add(rules.START, 0, doubt)
     codes: dict[str, Code] = {}

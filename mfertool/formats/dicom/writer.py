@@ -46,6 +46,7 @@ from mfertool.formats.dicom.elements import (
 from mfertool.formats.dicom.filing import channel_key, own_codes, study_values
 from mfertool.formats.dicom.groups import DERIVED_CLASS, USUAL_LABELS
 from mfertool.formats.dicom.identity import identity_values, read_identity
+from mfertool.formats.dicom.patient import Spelling
 from mfertool.formats.interface import Output
 from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel
@@ -121,11 +122,17 @@ class _Writer:
         native = read_identity(lambda keyword: self._identity.get(keyword) or "", lambda _: None)
         shared = {"StudyInstanceUID": job.study_uid} if job.study_uid else {}
         self._study = shared | study_values(recording, job)
-        job.keep_patient(recording.patient, native.patient, "DICOM")
+        self._patient = spelled = Spelling(recording)
+        kept = replace(native.patient, id=spelled.kept.id, name=spelled.kept.name)
+        job.keep_patient(recording.patient, kept, "DICOM")
+        if not recording.patient.id_parts.key:
+            job.note(messages.STAND_IN_ID() if spelled.needs_stand_in else messages.NO_ID())
         self._groups = [
             [self._group(part, own) for own in groups]
             for part, groups in zip(self._parts, tracks, strict=True)
         ]
+        if spelled.carried:
+            self._groups[0][0].carried["patient"] = spelled.carried
         for number, (part, groups) in enumerate(zip(self._parts, self._groups, strict=True), 1):
             names = tuple(track.name for track in part.channels)
             in_order = names == tuple(c.name for group in groups for c in group.stored)
@@ -238,7 +245,8 @@ class _Writer:
             "ReferringPhysicianName": "",
             "AcquisitionContextSequence": [],
         }
-        made = data_set({**required, **uids, **self._identity, **self._study})
+        values: ByKeyword = {**required, **uids, **self._identity, **self._study}
+        made = data_set(values | self._patient.values_in(values["StudyInstanceUID"]))
         self._job.study_uid = str(made.StudyInstanceUID)
         made.file_meta = pydicom.dataset.FileMetaDataset(
             data_set(

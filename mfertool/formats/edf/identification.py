@@ -3,6 +3,8 @@
 import contextlib
 import datetime as dt
 import re
+from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
@@ -11,6 +13,7 @@ from mfertool.base.text import MONTHS
 from mfertool.formats.edf import rules
 from mfertool.formats.edf.header import Header
 from mfertool.model.leads import evident_class
+from mfertool.model.patient_parts import Name, has_readings_between
 from mfertool.model.recording import (
     SEXES,
     Patient,
@@ -27,6 +30,8 @@ _PLAIN = "".join(map(chr, range(33, 127))).replace("%", "")
 # Further subfields of ours, which EDF+ allows after the required ones. MNE warns of any with =,
 # the spelling of 0.1.0, which is still read.
 _PATIENT_EXTRAS = re.compile(r"(age|age_days)[=_](\d{1,5})|(sex)[=_](O)", re.ASCII)
+# What follows the patient's own ID, and how many of the name's words each of its parts has.
+_FURTHER_IDS, _NAME_PARTS = "id_^", re.compile(r"name_(\d{3,6})", re.ASCII)
 _CLASS = re.compile(r"MFER-class[=_](\d{1,5})", re.ASCII)
 _WFDB_LABELS = re.compile(r"Labels[=_]WFDB(?:\.([\w-]{1,40}))?", re.ASCII)
 _NO_DATE = dt.date(1985, 1, 1)
@@ -74,15 +79,28 @@ def _date_text(date: dt.date | None) -> str:
     return f"{date.day:02d}-{MONTHS[date.month - 1]}-{date.year:04d}" if date else "X"
 
 
+def _in_parts(name: str, counts: list[int]) -> str:
+    """A name that another program has changed stays as it is."""
+    if sum(counts) != len(words := name.split(" ")):
+        return name
+    rest = iter(words)
+    return "^".join(" ".join(islice(rest, count)) for count in counts)
+
+
 def parse_patient(text: str) -> Patient | None:
     """None if the text is not made of EDF+ subfields."""
     code, sex, born, name, *rest = (*text.split(), *[""] * (4 - len(text.split())))
     if not name or sex not in ("M", "F", "X") or (born != "X" and not _parse_date(born)):
         return None
     values = PatientFields(sex=SEXES.get(sex))
+    code, name = _subfield_text(code, underscores=False), _subfield_text(name)
     remarks = []
     for word in rest:
-        if extra := _PATIENT_EXTRAS.fullmatch(word):
+        if word.startswith(_FURTHER_IDS):
+            code += "^" + _unquoted(word.removeprefix(_FURTHER_IDS))
+        elif counts := _NAME_PARTS.fullmatch(word):
+            name = _in_parts(name, list(map(int, counts[1])))
+        elif extra := _PATIENT_EXTRAS.fullmatch(word):
             key, value = filter(None, extra.groups())
             if key == "sex":
                 values["sex"] = SEXES[value]
@@ -92,7 +110,7 @@ def parse_patient(text: str) -> Patient | None:
                 values["age_days"] = int(value)
         else:
             remarks.append(_unquoted(word))
-    values["id"], values["name"] = _subfield_text(code, underscores=False), _subfield_text(name)
+    values["id"], values["name"] = code, name
     values["birth_date"], values["remarks"] = _parse_date(born), " ".join(remarks)
     return Patient(**values)
 
@@ -178,10 +196,37 @@ def _remark_words(remarks: str) -> list[str]:
 
 
 def patient_field(patient: Patient) -> str:
+    """Other programs see the patient's own ID and a name in words, where there is room for that."""
+    if "^" not in patient.id + patient.name and "=" not in patient.name:
+        return _as_it_is(patient)
+    # A name too long for the field gives up its other scripts before it goes altogether.
+    shorter = replace(patient, name=Name(patient.name_parts.written).text)
+    fields = [spell(each) for each in (patient, shorter) for spell in (_in_words, _as_it_is)]
+
+    def loss(field: str) -> tuple[bool, bool, int]:
+        kept = parse_patient(field) or Patient()
+        lost = patient.differences(kept)
+        return kept.id_parts.patient != patient.id_parts.patient, not kept.name, len(lost)
+
+    return min(fields, key=loss)
+
+
+def _in_words(patient: Patient) -> str:
+    (code, mark, further), name = patient.id.partition("^"), patient.name
+    extras = [_FURTHER_IDS + quote(further, _PLAIN)] if mark else []
+    if has_readings_between(name):
+        parts = [part.split(" ") if part else [] for part in name.split("^")]
+        name = " ".join(word for part in parts for word in part)
+        extras.append("name_" + "".join(str(len(part)) for part in parts))
+    return _as_it_is(replace(patient, id=code, name=name), *extras)
+
+
+def _as_it_is(patient: Patient, *first_extras: str) -> str:
     sex = patient.sex if patient.sex in ("M", "F") else "X"
     code = _subfield(patient.id, underscores=False)
     numbers = {"age": patient.age, "age_days": patient.age_days}
-    extras = [f"{key}_{value}" for key, value in numbers.items() if value is not None]
+    extras = list(first_extras)
+    extras += [f"{key}_{value}" for key, value in numbers.items() if value is not None]
     if patient.sex == "O":
         extras.append("sex_O")
     extras += _remark_words(patient.remarks)
