@@ -10,6 +10,8 @@ from mfertool.archive.rows import Original, Row, hashes
 # Options under which the outputs hold less, and those that change only how it is held.
 _REDUCING = {"channels", "start", "duration", "part", "anonymize", "lossy", "annotators"}
 _NEUTRAL = {"to", "gaps", "byte_order", "time", "verify", "salvage", "allow_outside", "parts"}
+# What was given of the patient, by field; and the rule by which a pseudonym was made.
+_ADDED, _REPLACED, _ID_RULE = "added", "replaced", "id_rule"
 
 
 class Offer(Enum):
@@ -80,13 +82,24 @@ def covers(new: Row, old: Row) -> bool:
     before, now = old.options, new.options
     if before.get("annotations") not in (None, now.get("annotations")):
         return False
+    # A correction may replace what can be restored, but no given detail goes without a successor.
+    if not _details(old, _ADDED, _REPLACED).keys() <= _details(new, _ADDED, _REPLACED).keys():
+        return False
     if new.is_exact or old.is_exact:
         return new.is_exact
+    if not _details(old, _ADDED).items() <= _details(new, _ADDED).items():
+        return False
     differing = {key for key in {*before, *now} - _NEUTRAL if before.get(key) != now.get(key)}
+    differing -= {_ADDED, _ID_RULE}
     widened = all(key in _REDUCING and key not in now for key in differing - {"annotations"})
     as_rounded = not old.result.lossless and before.get("to") == now.get("to")
     as_complete = set(new.result.left_out) <= set(old.result.left_out)
     return widened and bool(new.result.lossless or as_rounded) and as_complete
+
+
+def _details(row: Row, *options: str) -> dict[str, str]:
+    given = (row.options.get(name) for name in options)
+    return {k: str(v) for each in given if isinstance(each, dict) for k, v in each.items()}
 
 
 def is_same_source(old: Row, files: Sequence[Original]) -> bool:

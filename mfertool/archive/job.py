@@ -23,11 +23,14 @@ from mfertool.archive.dest import announce
 from mfertool.archive.index import Packed
 from mfertool.archive.look import Earlier, Outputs, look_at, open_restore_file, row_of_restore_file
 from mfertool.archive.manifest import row_of
+from mfertool.archive.patients import pseudonym_of, stated_details, under_todays_rule
 from mfertool.archive.retired import Done, Site, group_of
 from mfertool.archive.rows import Kind, Original, Row, Stamp, hashes
 from mfertool.base.errors import DataError, MfertoolError, UsageError, naming, system_error
 from mfertool.base.progress import no_progress
+from mfertool.conversion.details import Details
 from mfertool.conversion.identities import read_key
+from mfertool.conversion.known import known_of, withdrawn
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import Conversion, identity_of
 from mfertool.disk.guard import RESTORE_SUFFIX, chunks_of
@@ -76,6 +79,7 @@ class Job(NamedTuple):
     verdict: Result | None = None
     is_member: bool = False
     name_refused: bool = False
+    details: Details | None = None  # from its row of --patients
 
 
 def run_job(job: Job) -> Done:
@@ -106,7 +110,13 @@ def unconverted(job: Job, result: Result, sources: Sequence[Original] = ()) -> D
 
 
 def _was_only_tried(path: Path, error: MfertoolError) -> bool:
-    if isinstance(error, UsageError) or error.cause in (DAMAGED, "failed verification"):
+    if isinstance(error, UsageError) or error.cause in (
+        DAMAGED,
+        "failed verification",
+        "other patient",
+        "bad details",
+        "bad side file",
+    ):
         return False
     with contextlib.suppress(MfertoolError):
         found = identify(path).format
@@ -185,11 +195,15 @@ class _Work:
     # Make what this run has to offer.
 
     def _convert(self) -> Done:
+        if left_out := withdrawn(self.path, self._options):
+            return self.without_outputs(replace(left_out, source=self._job.given))
         recording = open_source(identify(self.path), self._options.reading)
         # Hashed first: reading the samples then notices any change from here on.
         original = restore_file.Original.of(recording.files)
         self._describe(recording.files, original.digests)
-        self._identity = identity = identity_of(recording, self._options)
+        known = known_of(recording, self._options, self._job.details)
+        self._stated = {**self._stated, **stated_details(known, self._options, self._job.origin)}
+        self._identity = identity = identity_of(known.recording, self._options)
         if identity:
             content = self._job.origin + "".join(hashes(self.sources))
             mark = read_key(self._options.pseudonyms or "").token("name", content)[:12]
@@ -199,12 +213,15 @@ class _Work:
             if old.restore_file and not self._options.reduces:  # what holds more stays as much
                 self._options = replace(self._options, reversible=True)
                 self._stated = {**self._stated, "reversible": True}
+            if identity:
+                old = under_todays_rule(old, known, identity)
+                if (before := pseudonym_of(old)) != identity.pseudonym:
+                    changed = messages.PSEUDONYM_CHANGED(old=before, new=identity.pseudonym)
+                    known = known._replace(said=[*known.said, changed])
             if is_as_asked(old, self._stated) and self._may_reuse():
                 return self._reused(old, old.result)
         name = f"{self._name}{target_named(self._options.to or '').output.suffix}"
-        conversion = Conversion(
-            recording, within(self._site.dest, name), self._options, no_progress
-        )
+        conversion = Conversion(known, within(self._site.dest, name), self._options, no_progress)
         with self._site.staging(conversion.path.parent, conversion.inputs) as staging:
             conversion.stage(staging, original)
             result = replace(conversion.result, source=self._job.given)

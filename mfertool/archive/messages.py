@@ -172,3 +172,39 @@ NO_BOOKS = Kind(
     "Put it back from a backup, or run repair.",
 )
 BAD_CHECKSUMS = NO_BOOKS.worded("{damage}. Run: mfertool repair {dest}")
+PSEUDONYM_CHANGED = Kind(
+    "pseudonym-changed",
+    "warning",
+    "this recording was under {old}, and is now under {new}, with another shift of dates",
+    "A recording's pseudonym is not the one that it had in DEST",
+    "Its ID was corrected, or is now read by its parts. Hand DEST over again, as a whole.",
+)
+EARLIER_PSEUDONYMS = Kind(
+    "pseudonyms-of-earlier-release",
+    "warning",
+    "DEST has {outputs} from a release before 0.3.0 that this run does not convert again. If an ID "
+    "had ^, full-width characters or was a dummy, that patient's pseudonym is now another",
+    "Earlier outputs may be under another pseudonym than the same patient gets now",
+    "Resume once with all sources, or convert into a new folder. The table of --map shows the IDs.",
+)
+SHARED_ID = Kind(
+    "patient-id-shared",
+    "warning",
+    "one ID comes with different {fields}, so {pseudonym} may be several people",
+    "Recordings with one patient ID differ in birth date or sex, and get one pseudonym",
+    "List them with inspect --csv, and correct them with --patients.",
+)
+AGE_GIVEN_AWAY = Kind(
+    "age-across-visits",
+    "warning",
+    "the birth date in one visit of {pseudonym} and the start of another give an age of 90 or more",
+    "Two visits under one pseudonym give away an age that is otherwise capped",
+    "Share that patient's recordings with --anonymize, or leave out the earlier ones.",
+)
+WITHDRAWN_BUT_KEPT = Kind(
+    "record-withdrawn-kept",
+    "warning",
+    "it is marked as deleted or replaced, but an earlier run's {output} stays in DEST",
+    "A record was converted before it was left out, and no run deletes an output",
+    "Leave that output out of the study, or convert into a new folder.",
+)

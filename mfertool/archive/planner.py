@@ -14,6 +14,7 @@ from mfertool.archive.retired import Audit, Done, group_of
 from mfertool.archive.rows import SUPERSEDED, Original, Row
 from mfertool.archive.sources import Planned
 from mfertool.batch.discovery import walk_folders
+from mfertool.batch.patient_rows import PatientRows
 from mfertool.conversion.options import Result
 from mfertool.disk.guard import MANIFEST
 from mfertool.disk.names import folded, native, recorded, within
@@ -35,7 +36,10 @@ class Planner:
     recording; last come the rows that no source has. Each round needs the one before it recorded.
     """
 
-    def __init__(self, index: Index, names: Names, run: Run, key: Key | None) -> None:
+    def __init__(
+        self, index: Index, names: Names, run: Run, key: Key | None, patients: PatientRows | None
+    ) -> None:
+        self._patients = patients
         self._index, self._db, self._names, self._run, self._key = index, index.db, names, run, key
         self._target = target_named(run.options.to or "")
         self._family, self._dest = self._target.output.family, index.root
@@ -81,6 +85,8 @@ class Planner:
                     planned.folder, planned.stem, key, reversible=reversible
                 )
             job = self._job("convert", planned, name, line)
+            if self._patients:
+                job = job._replace(details=self._patients.details(key))
             # A job takes its own earlier output for granted, so a stranger's is looked for here.
             if asks_first and name and not _earlier_name(line, stored=False):
                 output = within(self._dest, name + self._target.output.suffix)

@@ -40,6 +40,11 @@ def check_call(sources: Sequence[Path], dest: Path, options: Options) -> None:
             raise UsageError(message, path=path)
     if options.annotations and (len(sources) > 1 or folders):
         raise UsageError("--annotations belong to one recording. Name one SOURCE.")
+    if options.set and (len(sources) > 1 or folders):
+        raise UsageError("--set is for one SOURCE. For many, give a table with --patients.")
+    if options.patients and options.hides_patient and lies_in(options.patients, dest):
+        message = "lies in DEST, and names the patients. Keep it outside."
+        raise UsageError(message, path=options.patients)
     check_not_nested(dest)
     in_source = any(lies_in(dest, folder) and not same(dest, folder) for folder in folders)
     if in_source and dest.is_dir() and not os.path.lexists(dest / MANIFEST):

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import posixpath
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from mfertool.archive import guard_for, messages, preflight
 from mfertool.archive.dest import OpenDest
 from mfertool.archive.job import Job, Run, run_job, unconverted
 from mfertool.archive.names import Names
+from mfertool.archive.patients import ID_RULE, Visits, check_earlier_pseudonyms, check_withdrawn
 from mfertool.archive.planner import Planner
 from mfertool.archive.retired import Done, Site, audit, unaudited
 from mfertool.archive.sources import Sources, check_is_new, follow_moved_sources
@@ -22,8 +24,11 @@ from mfertool.batch.cluster import DaskWorkers
 from mfertool.batch.database import Database
 from mfertool.batch.discovery import Exclusions
 from mfertool.batch.messages import UNUSED_PATTERN
+from mfertool.batch.patient_rows import Named, PatientRows
 from mfertool.conversion.identities import IdentityMap, read_key
+from mfertool.conversion.known import WITHDRAWN
 from mfertool.conversion.options import Options, Result
+from mfertool.conversion.patient_table import PatientTable
 from mfertool.disk.names import is_portable, native
 from mfertool.formats.table import target_named
 
@@ -72,6 +77,8 @@ class FolderRun:
         preflight.check_call(sources, dest, options)
         self._paths, self._path, self._settings, self._target = sources, dest, settings, target
         self._guard, self._tell = guard_for(force=options.force, dry_run=options.dry_run), tell
+        if options.patients:
+            self._guard = self._guard.reading(Path(os.path.abspath(options.patients)))
         self._stack, self.exclusions = contextlib.ExitStack(), Exclusions(settings.exclude)
         self.total = 0
         self.messages: list[Message] = []
@@ -82,7 +89,9 @@ class FolderRun:
             db = stack.enter_context(Database())
             self._map = IdentityMap.of(options, self._guard.reading(*self._paths))
             self._workers = stack.enter_context(self._start_workers())
-            sources = self._discover(db)
+            table = PatientTable(options.patients, options.encoding) if options.patients else None
+            sources, self._visits = self._discover(db), Visits(db)
+            patients = self._match(db, table) if table else None
             like = self._paths[0] if self._paths[0].is_dir() else self._paths[0].parent
             self._dest = dest = stack.enter_context(OpenDest(self._path, self._guard, db, like))
             preflight.check_books(dest, accept_loss=settings.accept_loss)
@@ -94,11 +103,13 @@ class FolderRun:
             stack.callback(self._finish)
             if dest.index.loaded and follow_moved_sources(dest.index, family, self._key):
                 dest.rewrite()
+            if self._key:
+                self.messages += check_earlier_pseudonyms(dest.index, family)
             run = self._shared(mark, overlaps=sources.overlaps)
             allows = is_portable if settings.whole else dest.scratch.allows
             one_case = settings.whole or not dest.scratch.tells_names_apart()
             names = Names(dest.index, self._target, allows, one_case=one_case)
-            self._planner = Planner(dest.index, names, run, self._key)
+            self._planner = Planner(dest.index, names, run, self._key, patients)
             self._stack = stack.pop_all()
         return self
 
@@ -128,6 +139,16 @@ class FolderRun:
         self.messages += [UNUSED_PATTERN(pattern=text) for text in self.exclusions.unmatched]
         return sources
 
+    def _match(self, db: Database, table: PatientTable) -> PatientRows:
+        query = "SELECT key, given, folder FROM plan WHERE kind = ?"
+        sources = (
+            Named(key, given, posixpath.join(folder, os.path.basename(given)))
+            for key, given, folder in db.all(query, "recording")
+        )
+        rows = PatientRows(db, table, sources, one_tree=len(self._paths) == 1)
+        self.messages += rows.said
+        return rows
+
     def _mend(self) -> None:
         if self._dest.is_damaged:
             self.messages += self._dest.mend()[1]
@@ -145,7 +166,7 @@ class FolderRun:
             # Any of these may hold a path or a name.
             for name in {"annotations", "channels", "leads", "annotators"} & stated.keys():
                 stated[name] = self._key.token("option", json.dumps(stated[name]))[:16]
-            stated["pseudonyms"] = self._key.mark
+            stated |= {"pseudonyms": self._key.mark, **ID_RULE}
         site = Site(
             dest=Path(here, self._path),
             scratch=Path(here, self._dest.scratch.path),
@@ -179,6 +200,11 @@ class FolderRun:
                 self._dest.drop_spares(done.spares)
                 if self._map and done.identity:
                     self._map.add(job.given, done.identity, done.result.outputs[0])
+                if done.identity:
+                    done.result.say(*self._visits.add(done.identity, done.result.messages))
+                elif done.result.cause in WITHDRAWN and not done.result.stored:
+                    index, family = self._dest.index, self._target.output.family
+                    done.result.say(*check_withdrawn(index, job.given, family, self._key))
                 yield self._outcome(done, self._planner.note_files(job, done))
         for check, done in workers.run_jobs(self._workers, audit, self._planner.audits()):
             done = done or unaudited(check)

@@ -12,6 +12,7 @@ from mfertool.base.messages import anonymized
 from mfertool.base.progress import Progress, no_progress
 from mfertool.batch.discovery import Discovery
 from mfertool.batch.workers import processes, run_jobs
+from mfertool.conversion.messages import PICTURE_NAMES_KEPT
 from mfertool.conversion.options import Options, Result
 from mfertool.disk.guard import Guard
 from mfertool.disk.names import folded, within
@@ -50,6 +51,8 @@ def draw(picture: Picture, progress: Progress = no_progress) -> Result:
         notes = save_page(recording, dest, layout, guard, progress)
     said = recording.findings.messages() + notes
     said = anonymized(said) if options.anonymize else said
+    if options.anonymize and source.stem in dest.stem:
+        said.append(PICTURE_NAMES_KEPT())
     return Result(str(source), "converted", [str(dest)], messages=said)
 
 

@@ -111,7 +111,7 @@ def run_conversion(
             terminal.tell("note", message.text)
     if as_json:
         terminal.json_line(result.as_json() | {"dry_run": options.dry_run}, report)
-    elif not quiet:
+    elif result.outputs and not quiet:
         show_result(result, report, dry_run=options.dry_run)
     sys.exit(strict and bool(result.warnings))
 

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 import click
 
-from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.base.errors import MfertoolError, UsageError, naming
+from mfertool.base.messages import Message, texts
 from mfertool.base.numbers import clock_text
 from mfertool.base.text import counted, listed
 from mfertool.cli import parameters, terminal
-from mfertool.cli.inputs import each_source, readable
+from mfertool.cli.inputs import STANDARD_STREAM, each_source, readable
+from mfertool.conversion.known import Known, known_of, withdrawn
 from mfertool.conversion.options import Options, SourceKeywords
 from mfertool.formats.sources import identify, open_source
 from mfertool.formats.table import TARGETS
@@ -32,7 +35,10 @@ _NUMBERS = ("#", "Rate", "Step", "Samples", "Minimum", "Maximum", "Missing", "Ti
     "inspect",
     short_help="Summarize recordings and their channels.",
     epilog=parameters.examples(
-        "inspect ecg.mwf", "inspect ecg.mwf --stats", "inspect archive/ --json | jq -r .device"
+        "inspect ecg.mwf",
+        "inspect ecg.mwf --stats",
+        "inspect archive/ --csv > patients.csv",
+        "inspect archive/ --json | jq -r .device",
     ),
 )
 @click.argument("paths", nargs=-1, required=True, type=parameters.PATH, metavar="PATH...")
@@ -46,6 +52,14 @@ _NUMBERS = ("#", "Rate", "Step", "Samples", "Minimum", "Maximum", "Missing", "Ti
     is_flag=True,
     help="Fill in the MFER conformance statement (ISO 22077-1, Annex A).",
 )
+@click.option(
+    "--csv",
+    "as_csv",
+    is_flag=True,
+    help="Print a catalogue, with a row for each recording. convert --patients takes it back.",
+)
+@parameters.side_files_option
+@parameters.jobs_option
 @parameters.salvage_option
 @parameters.reading_options
 @parameters.json_option
@@ -54,6 +68,9 @@ def command(
     paths: tuple[str, ...],
     stats: bool,
     conformance: bool,
+    as_csv: bool,
+    side_files: bool,
+    jobs: int | None,
     as_json: bool,
     quiet: bool,
     **reading: Unpack[SourceKeywords],
@@ -62,13 +79,24 @@ def command(
 
     Folders are searched, and - is standard input.
     """
-    status, shown, options = 0, False, Options(**reading).reading
+    status, shown, options = 0, False, Options(side_files=side_files, **reading)
+    if as_csv:
+        if as_json or stats or conformance or STANDARD_STREAM in paths:
+            raise click.UsageError(
+                "--csv lists files, and takes no --json, --stats or --conformance."
+            )
+        sys.exit(_list(paths, options, jobs, quiet=quiet))
     for name, problem in each_source(paths):
         try:
             if problem:
                 raise problem
-            with readable(name) as path:
-                recording = open_source(identify(path), options)
+            if left_out := withdrawn(Path(name), options):
+                _tell(name, left_out.messages, quiet=quiet)
+                continue
+            with readable(name) as path, naming(path):
+                recording = open_source(identify(path), options.reading)
+                known = known_of(recording, options) if side_files else Known(recording)
+                recording, said = known.recording, [*recording.findings.messages(), *known.said]
                 summary = _summary(recording, stats=stats, quiet=quiet)
                 statement = _statement(path, reading["encoding"]) if conformance else None
         except MfertoolError as error:
@@ -86,7 +114,7 @@ def command(
                 )
             continue
         if as_json:
-            terminal.json_line(_object(name, recording, summary, statement))
+            terminal.json_line(_object(name, said, summary, statement))
             continue
         if shown:
             terminal.line()
@@ -96,9 +124,35 @@ def command(
             _show_conformance(statement)
         else:
             _show(summary)
-        for warning in () if quiet else recording.warnings:
-            terminal.tell("warning", f"{name}: {warning}")
+        _tell(name, _warnings(said), quiet=quiet)
     sys.exit(status)
+
+
+def _warnings(said: Sequence[Message]) -> list[Message]:
+    return [message for message in said if message.severity == "warning"]
+
+
+def _tell(name: str, said: Sequence[Message], *, quiet: bool) -> None:
+    for message in () if quiet else said:
+        terminal.tell(message.severity, f"{name}: {message}")
+
+
+def _list(paths: Sequence[str], options: Options, jobs: int | None, *, quiet: bool) -> int:
+    from mfertool.batch.catalogue import Entry, catalogue
+
+    status = 0
+
+    def tell(entry: Entry) -> None:
+        nonlocal status
+        status = max(status, entry.exit_code)
+        if entry.error:
+            terminal.tell("error", entry.error)
+        _tell(entry.source, entry.said, quiet=quiet)
+
+    for line in catalogue(each_source(paths), options, jobs, tell):
+        sys.stdout.buffer.write(line.encode() + b"\n")  # UTF-8, whatever the locale
+    sys.stdout.buffer.flush()
+    return status
 
 
 def _summary(recording: Recording, *, stats: bool, quiet: bool) -> Summary:
@@ -119,14 +173,14 @@ def _statement(path: Path, encoding: str | None) -> Statement:
 
 
 def _object(
-    name: str, recording: Recording, summary: Summary, statement: Statement | None
+    name: str, said: Sequence[Message], summary: Summary, statement: Statement | None
 ) -> dict[str, object]:
     return {
         "path": name,
         **summary,
         **({"conformance": statement} if statement else {}),
-        "warnings": recording.warnings,
-        "messages": [message.as_json() for message in recording.findings.messages()],
+        "warnings": texts(_warnings(said)),
+        "messages": [message.as_json() for message in said],
         "error": None,
     }
 

@@ -122,6 +122,25 @@ def _comma_list(
     return tuple(item.strip() for item in value.split(",") if item.strip())
 
 
+def _assignments(
+    context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise click.BadParameter(f"{text!r} is not FIELD=VALUE, as in id=0000042.")
+        if found.setdefault(field := name.strip().lower().replace("-", "_"), value) != value:
+            raise click.BadParameter(f"{field} is given twice.")
+    return found
+
+
+side_files_option = click.option(
+    "--side-files",
+    is_flag=True,
+    help="Take what a recording lacks from its CDA or XML file, and leave out records that are "
+    "marked deleted or replaced.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON Lines.")
 quiet_option = click.option(
     "--quiet", "-q", is_flag=True, help="Print only errors, and JSON if asked."
@@ -255,6 +274,22 @@ conversion_options = _together(
     ),
     _group("Taking a part", selection_options),
     _group("Reading odd sources", salvage_option, reading_options),
+    _group(
+        "The patient",
+        click.option(
+            "--set",
+            multiple=True,
+            metavar="FIELD=VALUE",
+            callback=_assignments,
+            help="Give one source's id, name, sex, birth_date or start. May be repeated.",
+        ),
+        click.option(
+            "--patients",
+            metavar="FILE",
+            help="The same for many: a table with the column source, as inspect --csv prints it.",
+        ),
+        side_files_option,
+    ),
     _group(
         "Sharing",
         anonymize_option,

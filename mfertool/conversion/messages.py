@@ -92,6 +92,7 @@ NAMES_KEPT = Kind(
 NAMES_AND_HASHES_KEPT = NAMES_KEPT.worded(
     NAMES_KEPT.template + ". The manifest has the sources' paths and hashes"
 )
+PICTURE_NAMES_KEPT = NAMES_KEPT.worded("file names are kept, and may identify the patient")
 NO_EXTENSION = Kind(
     "no-extension",
     "note",
@@ -109,4 +110,146 @@ LEFT_OVER = Kind(
 LEFT_OVER_IDENTIFYING = LEFT_OVER.worded(LEFT_OVER.template + ", and may identify the patient")
 READ_ALONG = LEFT_OVER.worded(
     "{name} is not from this conversion, but would be read as its annotations"
+)
+DETAILS_ADDED = Kind(
+    "details-added",
+    "note",
+    "from {origin}: {fields}",
+    "Details that the recording lacks were taken from --set, --patients or a side file",
+    "The output has them. The source, and what restore gives back, do not.",
+)
+DETAILS_REPLACED = Kind(
+    "details-replaced",
+    "note",
+    "the recording's own {fields} gave way to {origin}",
+    "--set or --patients replaces a detail that the recording has",
+    "Keep the source, or use --reversible, if you need the earlier value.",
+)
+MIDNIGHT = Kind(
+    "start-without-time",
+    "warning",
+    "the start is given with no time of day, so it is set at midnight",
+    "A date alone is given as the start, and the recording has no time of day",
+    "Give the time too, as in 2020-04-05 06:07.",
+)
+ZEROS_LOST = Kind(
+    "patients-zeros-lost",
+    "warning",
+    "the ID of --patients is the recording's without its leading zeros, so they are kept",
+    "A spreadsheet seems to have taken the leading zeros off an ID",
+    "Open the table with the column id as text, and check its other IDs. --set does replace it.",
+)
+COLUMNS_UNUSED = Kind(
+    "patients-columns-unused",
+    "note",
+    "columns of --patients that are not used: {names}",
+    "The table of --patients has columns that mean nothing to mfertool",
+    "If one should count, head it source, id, name, sex, birth_date or start.",
+    identifying=("names",),
+)
+TABLE_ENCODING = Kind(
+    "patients-text-encoding",
+    "warning",
+    "the table of --patients is not UTF-8, and was read as {guess}",
+    "The character set of the table of --patients had to be guessed",
+    "Check the names. Save it as UTF-8, or name its set with --encoding.",
+)
+ROWS_WITHOUT_FILE = Kind(
+    "patients-row-unmatched",
+    "warning",
+    "no recording matches {rows} of --patients; the first is line {line}",
+    "Rows of --patients name no recording of the run",
+    "Give each as inspect prints it, as a path within the source folder, or as a file name.",
+)
+FILES_WITHOUT_ROW = Kind(
+    "patients-no-row",
+    "warning",
+    "--patients has no row for {files}, such as {first}",
+    "Recordings have no row in --patients, and keep the details that they have",
+    "Add their rows, and go on with --resume. inspect --csv lists them all.",
+    identifying=("first",),
+    anonymous="--patients has no row for {files}",
+)
+NO_ROW = FILES_WITHOUT_ROW._replace(
+    template="--patients has no row for this recording", identifying=(), anonymous=None
+)
+SIDE_FILE_UNUSED = Kind(
+    "side-file-unused",
+    "warning",
+    "the recording has no patient ID, but a side file or its folder names the patient; "
+    "--side-files takes that",
+    "The output lacks a patient that a side file or an SS-MIX2 folder names",
+    "Convert with --side-files.",
+)
+NO_SIDE_FILE = Kind(
+    "side-file-none",
+    "warning",
+    "neither the recording nor a side file gives a patient ID",
+    "With --side-files, a recording still has no patient ID",
+    "Check that its XML file is beside it, or give the ID with --patients.",
+)
+NOT_ATTACHED = Kind(
+    "side-file-not-its-own",
+    "warning",
+    "the CDA file lists other recordings and not this one, so nothing is taken from it",
+    "A CDA file lies above the recording, but does not list it",
+    "Check that the recording belongs in that folder.",
+)
+OTHER_HASH = Kind(
+    "side-file-other-hash",
+    "warning",
+    "the CDA file states another SHA-1 than the recording has",
+    "The recording has changed since its CDA file was written",
+    "Check that it is whole, and that it is the same patient's.",
+)
+SEVERAL_ECGS = Kind(
+    "side-file-shared",
+    "warning",
+    "the CDA file covers several recordings, so its findings are left out, and its time is that "
+    "of the examination",
+    "One CDA file covers several recordings, and does not say which a finding is of",
+    "Give each its own start with --patients, if it has none.",
+)
+SIDE_FILE_FLAW = Kind(
+    "side-file-flaw",
+    "warning",
+    "in the side file, {flaw}",
+    "Part of a side file cannot be read as it stands",
+    "Check the output's details with inspect, and correct them with --patients.",
+)
+SIDE_FILE_DIFFERS = Kind(
+    "side-file-differs",
+    "warning",
+    "the side file has the same ID but another {field}; the recording's is kept",
+    "A side file and its recording differ on the birth date or the sex",
+    "Find out which is right, and give it with --set or --patients.",
+)
+WITHDRAWN = Kind(
+    "record-left-out",
+    "note",
+    "left out, since its folder marks it as {mark}",
+    "With --side-files, a record that its SS-MIX2 folder marks as deleted or replaced is left out",
+    "--whole stores it as it is. Without --side-files it is converted.",
+)
+STILL_CONVERTED = Kind(
+    "record-withdrawn",
+    "warning",
+    "its folder marks this record as {mark}; --side-files leaves such records out",
+    "An SS-MIX2 folder marks the record as deleted or replaced, and the output does not show it",
+    "Convert with --side-files.",
+)
+AGE_BY_VISITS = Kind(
+    "age-by-visits",
+    "warning",
+    "the age is capped at 90, but an earlier visit under this pseudonym would give it away",
+    "Pseudonyms keep the time between visits, from which an age past 90 can be worked out",
+    "Share such a patient's recordings with --anonymize, or share only those from age 90 on.",
+)
+UNKNOWN_COLUMNS = Kind(
+    "unknown-columns-kept",
+    "warning",
+    "the table's channel {numbers} is no known signal, and its values stay under a new label; if "
+    "they identify the patient, leave it out with --channels",
+    "A column of unknown meaning, which may hold an ID or a date, stays in an anonymous output",
+    "Look at the source's headings, and choose the signals with --channels.",
 )

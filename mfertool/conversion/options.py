@@ -52,6 +52,9 @@ class Options:
     pseudonyms: str | os.PathLike[str] | None = None
     map: str | os.PathLike[str] | None = None
     ignore: Collection[str] = ()
+    set: Mapping[str, object] = field(default_factory=dict)
+    patients: str | os.PathLike[str] | None = None
+    side_files: bool = False
 
     def __post_init__(self) -> None:
         choices = {
@@ -71,6 +74,10 @@ class Options:
             object.__setattr__(self, "ignore", (self.ignore,))
         if self.rate is not None:
             parse_rate(self.rate)
+        if self.set:
+            from mfertool.conversion.details import details_of_set
+
+            details_of_set(self.set)
         if self.map and not self.pseudonyms:
             raise UsageError("--map lists pseudonyms. Give --pseudonyms too.")
         if self.reversible and self.reduces:
@@ -106,7 +113,7 @@ class Options:
         return ReadOptions(self.salvage, encoding, annotators, self.allow_outside, rate, self.unit)
 
     def as_json(self) -> dict[str, Any]:
-        """The options that shape the result and are not at their defaults."""
+        """Those that shape every source's result alike, and are not at their defaults."""
         changed = (n for n, usual in _USUAL.items() if getattr(self, n) not in usual)
         return {name: _plain(getattr(self, name)) for name in changed}
 
@@ -127,7 +134,7 @@ def _usual_values(option: Field[Any]) -> tuple[object, ...]:
 _USUAL = {
     f.name: _usual_values(f)
     for f in fields(Options)
-    if f.name not in ("force", "dry_run", "map", "ignore")
+    if f.name not in ("force", "dry_run", "map", "ignore", "set", "patients", "side_files")
 }
 
 
@@ -182,6 +189,9 @@ class OptionKeywords(SourceKeywords, total=False):
     pseudonyms: str | os.PathLike[str] | None
     map: str | os.PathLike[str] | None
     ignore: Collection[str]
+    set: Mapping[str, object]
+    patients: str | os.PathLike[str] | None
+    side_files: bool
 
 
 @dataclass

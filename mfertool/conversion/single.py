@@ -11,6 +11,7 @@ from mfertool.base.progress import Progress, no_progress
 from mfertool.base.text import listed
 from mfertool.codec.reading import ReadOptions
 from mfertool.conversion import messages
+from mfertool.conversion.known import known_alone, withdrawn
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import Conversion
 from mfertool.disk.guard import Guard
@@ -30,7 +31,7 @@ def write_recording(
     guard: Guard,
     progress: Progress = no_progress,
 ) -> Result:
-    conversion = Conversion(recording, dest, options, progress)
+    conversion = Conversion(known_alone(recording, options), dest, options, progress)
     path, result, who = conversion.path, conversion.result, None
     guard = guard.reading(*conversion.inputs)
     if options.map:
@@ -50,7 +51,7 @@ def write_recording(
                 _check_place(path.with_name(name), conversion.target, guard)
         result.say(*guard.publish(staging, path.name))
     result.say(*_leftovers(conversion, names, options, was_there=was_there))
-    if options.anonymize and recording.files and recording.files[0].stem in path.stem:
+    if options.hides_patient and recording.files and recording.files[0].stem in path.stem:
         result.say(messages.NAMES_KEPT())
     if not path.suffix:
         result.say(messages.NO_EXTENSION(name=path.name, suffix=conversion.target.output.suffix))
@@ -109,6 +110,9 @@ def convert_file(
     source: Path, dest: Path, options: Options, guard: Guard, progress: Progress = no_progress
 ) -> Result:
     resolve_destination(dest, options.to)  # a bad call is reported before the source is read
-    recording = open_source(identify(source), options.reading)
+    found = identify(source)
+    if left_out := withdrawn(found.path, options):
+        return left_out
+    recording = open_source(found, options.reading)
     with naming(recording.files[0]):
         return write_recording(recording, dest, options, guard, progress)

@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING
 from mfertool.base.errors import DataError, RefusedError, UsageError
 from mfertool.base.messages import Message, anonymized
 from mfertool.base.progress import Progress
-from mfertool.base.text import counted
+from mfertool.base.text import counted, listed
 from mfertool.codec.fitting import MisfitError
 from mfertool.codec.pipeline import alongside
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.writing import WriteJob, WriteOptions
 from mfertool.conversion import messages
+from mfertool.conversion.known import Known
 from mfertool.conversion.options import Options, Result
 from mfertool.disk.guard import RESTORE_SUFFIX
 from mfertool.disk.staging import Staging
 from mfertool.formats.sources import identify, open_source
-from mfertool.formats.table import TARGETS, resolve_destination
+from mfertool.formats.table import FORMATS, TARGETS, resolve_destination
 from mfertool.model.leads import BEAT_CLASS
 from mfertool.model.recording import Recording
 from mfertool.transforms.filter_notes import unread_filter_notes
@@ -54,20 +55,21 @@ def identity_of(recording: Recording, options: Options) -> Identity | None:
             raise UsageError("a recording with no file needs a patient ID to get a pseudonym.")
         return "".join(entry.sha256 for entry in source_digests(recording.files))
 
-    return read_key(options.pseudonyms).identity(recording.patient.id, content)
+    return read_key(options.pseudonyms).identity(recording, content)
 
 
 class Conversion:
     """A recording on its way to `dest`. `stage` builds it; the caller then commits."""
 
-    def __init__(self, recording: Recording, dest: Path, options: Options, progress: Progress):
+    def __init__(self, known: Known, dest: Path, options: Options, progress: Progress):
+        recording = known.recording
         self._source, self._options, self._progress = recording, options, progress
         self.target, self.path = resolve_destination(dest, options.to)
         self.identity = identity_of(recording, options)
-        self.inputs = [*recording.files, *map(Path, options.annotations)]
+        self.inputs = [*recording.files, *map(Path, options.annotations), *known.files]
         source = str(recording.files[0]) if recording.files else ""
         self.result = Result(source, "converted", lossless=True)
-        self._said: list[Message] = []
+        self._said = list(known.said)
         self._study_uid = ""
 
     @property
@@ -158,13 +160,18 @@ class Conversion:
         return self._without_patient(recording)
 
     def _without_patient(self, recording: Recording) -> Recording:
-        from mfertool.transforms.anonymize import anonymize
+        from mfertool.transforms.anonymize import MAX_AGE, anonymize, kept_age, unknown_channels
         from mfertool.transforms.pseudonymize import pseudonymize
 
+        is_table = any(each.is_table and each.name.lower() == recording.format for each in FORMATS)
+        if is_table and (numbers := unknown_channels(recording)):
+            self._said.append(messages.UNKNOWN_COLUMNS(numbers=listed(map(str, numbers))))
         if self.identity is None:
             return anonymize(recording)
         if not self.identity.patient_id:
             self._said.append(messages.NO_PATIENT_ID())
+        elif self.identity.day and kept_age(recording) == MAX_AGE:
+            self._said.append(messages.AGE_BY_VISITS())
         return pseudonymize(recording, self.identity)
 
     def _write(self, recording: Recording, name: str, staging: Staging) -> WriteJob:

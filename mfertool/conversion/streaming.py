@@ -7,6 +7,7 @@ from typing import BinaryIO
 from mfertool.base.errors import UsageError, naming
 from mfertool.base.progress import Progress
 from mfertool.conversion.identities import IdentityMap
+from mfertool.conversion.known import known_alone, withdrawn
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.stages import Conversion
 from mfertool.disk.guard import Guard, chunks_of
@@ -26,7 +27,10 @@ def convert_to_stream(
         raise UsageError(
             f"standard output takes one file: give --to with one of {names}, and no --reversible."
         )
-    recording = open_source(identify(source), options.reading)
+    found = identify(source)
+    if left_out := withdrawn(found.path, options):
+        return left_out
+    recording = open_source(found, options.reading)
     direct = streams[options.to or ""] == "flowing" and not options.verify and not options.dry_run
     with naming(source), temporary_folder() as folder:
         options = replace(options, parts=options.parts or "keep")
@@ -34,8 +38,10 @@ def convert_to_stream(
         several = f"has {len(recording.parts) + 1} parts, and standard output takes one file"
         if recording.parts and options.part is None and not room:
             raise UsageError(f"{several}. Choose with --part.")
-        who = IdentityMap.of(options, guard.reading(*recording.files))
-        conversion = Conversion(recording, folder / "output", options, progress)
+        conversion = Conversion(
+            known_alone(recording, options), folder / "output", options, progress
+        )
+        who = IdentityMap.of(options, guard.reading(*conversion.inputs))
         with Staging(folder, guard.system, stream=stream if direct else None) as staging:
             conversion.stage(staging)
             if len(staging.names) > 1:

@@ -138,6 +138,8 @@ class Format:
     evident: Callable[[SourceFile, ReadOptions], bool] | None = None
     # For a file that no format recognizes: whether it is this one's, now that --rate is given.
     fits_with_a_rate: Callable[[SourceFile], bool] = lambda file: False
+    # Whether a channel may be any column of numbers, such as an ID, and not only a device's signal.
+    is_table: bool = False
     dump_name_width: int = 20
     writing: Writing | None = None
     files: Files = field(default_factory=Files)

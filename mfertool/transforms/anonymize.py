@@ -1,6 +1,5 @@
 """Build a recording anew from a list of what may stay. Whatever is not on it cannot get out."""
 
-import datetime as dt
 import re
 from dataclasses import replace
 from functools import partial
@@ -67,7 +66,7 @@ def anonymize(recording: Recording) -> Recording:
     }
     return Recording(
         segments,
-        patient=Patient(sex=recording.patient.sex, age=_age(recording)),
+        patient=Patient(sex=recording.patient.sex, age=kept_age(recording)),
         annotations=table.mapped(partial(_annotation, names=names, annotators=annotators)),
         waveform_class=recording.waveform_class,
         custom_labels=tuple(
@@ -84,12 +83,18 @@ def anonymize(recording: Recording) -> Recording:
     )
 
 
-def _age(recording: Recording) -> int | None:
-    age, born, start = recording.patient.age, recording.patient.birth_date, recording.start
-    if age is None and born and isinstance(start, dt.datetime) and born <= start.date():
-        had_birthday = (start.month, start.day) >= (born.month, born.day)
-        age = start.year - born.year - (0 if had_birthday else 1)
+def kept_age(recording: Recording) -> int | None:
+    """Devices state an age of 0 where none was typed in, so the dates are asked too."""
+    age, by_dates = recording.patient.age, recording.patient.age_on(recording.start)
+    if by_dates is not None and (not age or by_dates >= MAX_AGE):
+        age = by_dates
     return None if age is None else min(age, MAX_AGE)
+
+
+def unknown_channels(recording: Recording) -> list[int]:
+    """The numbers, from 1, of those that neither a label nor a lead shows to be a signal."""
+    tracks = enumerate(recording.channels, 1)
+    return [n for n, track in tracks if not (track.first.lead or _is_signal_name(track.label))]
 
 
 def _is_signal_name(label: str) -> bool:

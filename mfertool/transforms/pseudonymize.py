@@ -2,7 +2,6 @@
 
 import datetime as dt
 import hmac
-import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -17,11 +16,17 @@ _MOST_DAYS = 730
 
 
 class Identity(NamedTuple):
-    """Who is who. `shift` is the days that are added to each date."""
+    """Who is who. `shift` is the days that are added to each date.
+
+    The rest is what the recording at hand says, to be held against the patient's others.
+    """
 
     patient_id: str
     pseudonym: str
     shift: int
+    sex: str | None = None
+    born: dt.date | None = None
+    day: dt.date | None = None
 
 
 class Key:
@@ -39,12 +44,15 @@ class Key:
         """Tells one key from another, and gives neither away."""
         return self.token("key")[:16]
 
-    def identity(self, patient_id: str, content: Callable[[], str]) -> Identity:
-        """A recording with no ID is a patient of its own, known by the hash of its `content`."""
-        known = unicodedata.normalize("NFC", patient_id.strip())
+    def identity(self, recording: Recording, content: Callable[[], str]) -> Identity:
+        """With no ID, or a dummy, a recording is a patient of its own, known by its `content`."""
+        patient, start = recording.patient, recording.start
+        known = patient.id_parts.key
         whom = f"id {known}" if known else f"content {content()}"
         days = 1 + int(self.token("shift", whom), 16) % _MOST_DAYS
-        return Identity(known, f"P{self.token('pseudonym', whom)[:_DIGITS].upper()}", -days)
+        pseudonym = f"P{self.token('pseudonym', whom)[:_DIGITS].upper()}"
+        day = start.date() if isinstance(start, dt.datetime) else None
+        return Identity(known, pseudonym, -days, patient.sex, patient.birth_date, day)
 
 
 def pseudonymize(recording: Recording, identity: Identity) -> Recording:

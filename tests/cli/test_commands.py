@@ -266,7 +266,7 @@ def test_a_narrow_terminal_never_splits_a_number(columns):
 
 def test_the_help_of_convert_is_grouped_and_mistakes_get_a_suggestion():
     shown = run("convert", "--help").stdout
-    assert re.findall(r"^(\w[\w ]+):$", shown, re.M)[::6] == ["What to write", "General"]
+    assert re.findall(r"^(\w[\w ]+):$", shown, re.M)[::7] == ["What to write", "General"]
     assert "[x>=" not in shown
     for call, meant in (
         (["derive"], "derive-leads"),

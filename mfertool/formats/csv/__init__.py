@@ -48,6 +48,7 @@ FORMAT = Format(
     load=_load,
     evident=_evident,
     fits_with_a_rate=_fits_with_a_rate,
+    is_table=True,
     writing=Writing(
         outputs={"csv": Output("csv", ".csv")},
         extensions={".csv": "csv"},
