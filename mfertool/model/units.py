@@ -54,7 +54,7 @@ _SPELLINGS = {
 def respelled(unit: str) -> str:
     """The one spelling of the table, or else `unit` with its µ as u."""
     plain = unit if unit.isascii() else "".join(map(_narrow, unit))
-    plain = re.sub(" */ *", "/", plain.replace("µ", "u").replace("μ", "u"))
+    plain = re.sub("(?:(?<! ) ++)?/ *", "/", plain.replace("µ", "u").replace("μ", "u"))
     return _SPELLINGS.get(plain.lower(), plain)
 
 

@@ -110,7 +110,8 @@ def _are_units(row: list[str]) -> bool:
 def _tables(lines: Sequence[str]) -> dict[str, Rows]:
     """The cells by each delimiter that the lines may have. A title or a remark has none."""
     last = "".join(lines[-3:])
-    marks = DELIMITERS if re.search(r"[\t;]|, |,.*:|:.*,", last) else (*DELIMITERS, " ")
+    is_parted = re.search(r"[\t;]|, ", last) or ("," in last and ":" in last)
+    marks = DELIMITERS if is_parted else (*DELIMITERS, " ")
     leading = next(
         (n for n, line in enumerate(lines) if re.fullmatch(r"[-\d\s.,;]*\d", line)), None
     )

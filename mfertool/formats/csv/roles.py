@@ -13,7 +13,7 @@ from mfertool.formats.csv.spelling import CLOCK, TIME_UNITS, Heading, is_unit, n
 Rows = list[list[str]]
 _TIME = re.compile(
     r"((elapsed |relative )?time( and date| ?stamp)?|elapsed|t|date ?time|zeit|temps|tiempo|"
-    r"(経過)?時間|時刻|日時|distance|(?=s$|ms$|sec|milli))[ _/]*(?P<unit>\w*)"
+    r"(経過)?時間|時刻|日時|distance|(?=s$|ms$|sec|milli))[ _/]*+(?P<unit>\w*)"
 )
 _COUNTER = re.compile(r"|#|n|no\.?|index|sample( ?(#|no\.?|number|index|interval))?|samples|frame")
 # These name a time or a count only if the numbers rise.

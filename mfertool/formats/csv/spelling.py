@@ -9,7 +9,9 @@ from mfertool.base.text import cell_text
 from mfertool.model.leads import ecg_lead
 from mfertool.model.units import is_known_unit
 
-NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?|[-+]?inf(inity)?", re.I | re.A)
+NUMBER = re.compile(
+    r"[-+−]?(\d++[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?|[-+]?inf(inity)?", re.I | re.A
+)
 _REST = r"[^,;\t]*(,\d+[^,;\t.]*)?"  # of a time, with at most a decimal comma
 CLOCK = re.compile(
     rf"\[?(\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}([T ] *\d\d?:\d{_REST})?"
@@ -19,7 +21,7 @@ MISSING = frozenset(("", "-", "nan", "na", "n/a", "#n/a", "null", "none"))
 # What a spreadsheet puts in a cell that it cannot work out, in any language.
 ERROR = re.compile(r"#[¡¿]?[^\W\d]{2,10}(/0)?[!?]|#N/?[ABDV]")
 _COMMENT = re.compile(r"(?<=[\d\t,;])[\t,; ]#(?:\*|\d{1,3})? +(?=\S)")
-_UNIT = re.compile(r"(.*?) *(?:\(([^()]*)\)|\[([^\[\]]*)\]|（(.*)）)", re.DOTALL)
+_UNIT = re.compile(r"(.*?)(?:\(([^()]*)\)|\[([^\[\]]*)\]|（([^（）]*)）)", re.DOTALL)
 # Units that no format has a code for.
 _FURTHER_UNITS = re.compile(
     r"[munµμ]?[STgm](/s(\^?2|²)?)?|(deg|rad|°)/s|a\.? ?u\.?|adu|adc|lsb|counts?|raw|bits?|lux|cm"
@@ -49,7 +51,7 @@ def heading_of(cell: str, below: str = "") -> Heading:
     """`below` is its cell in a row of units. A lead in brackets is part of the label."""
     text, unit = cell_text(cell), below.strip("()[]-")
     if (match := _UNIT.fullmatch(text)) and not ecg_lead(inner := match[match.lastindex or 0]):
-        return Heading(match[1], unit or inner.strip())
+        return Heading(match[1].rstrip(" "), unit or inner.strip())
     return Heading(text, unit)
 
 

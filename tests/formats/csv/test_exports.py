@@ -409,3 +409,12 @@ def test_tables_in_two_folders_are_compared_or_counted(tmp_path):
     assert "1 of 1 recording equal, 2 tables passed over" in run(*command).stdout
     result = run(*command, "--rate", 100, "--unit", "uV")
     assert (result.exit_code, result.stdout.splitlines()[-1]) == (1, "1 of 2 recordings equal")
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["a{}b".format(" " * 300_000), "1" * 300_000 + "x", "t" + "_" * 300_000 + "?"],
+    ids="abc",
+)
+def test_a_very_long_heading_takes_no_quadratic_time(cell, table):
+    assert len(table(f"A,{cell}\n1,2\n", **GIVEN).channels) == 2
