@@ -178,7 +178,7 @@ class Guard:
             try:
                 for path in paths:
                     self._twin(path, draft / path.name, privacy)
-                with Staging(draft, system, privacy=privacy) as more:
+                with Staging(draft, system, privacy=privacy, scratch=staging.root) as more:
                     describe(more)
                     more.commit(settle=False)
                 system.sync_folder(draft)

@@ -35,7 +35,9 @@ class Lock:
         self._descriptor = None
         if WINDOWS:  # where an open file cannot be removed, by us or from under another holder
             os.close(descriptor)
-        with contextlib.suppress(OSError):
-            self._system.remove(self._path)
-        if not WINDOWS:
-            os.close(descriptor)
+        try:
+            with contextlib.suppress(OSError):
+                self._system.remove(self._path)
+        finally:
+            if not WINDOWS:
+                os.close(descriptor)

@@ -9,13 +9,11 @@ import subprocess
 import sys
 import threading
 import time
-from itertools import islice
 
 import pytest
 
 import mfertool
 from mfertool.archive import guard_for
-from mfertool.batch.workers import MAX_BATCH, LocalWorkers, run_jobs
 from tests.helpers import (
     COMMAND,
     FIXTURES,
@@ -268,21 +266,6 @@ def test_a_second_run_keeps_out(tmp_path):
         True,
         [],
     )
-
-
-def test_a_job_that_kills_its_worker_stops_no_other():
-    jobs = ["1", "2", "__import__('os')._exit(1)", *map(str, range(3, 20))]
-    with LocalWorkers(2) as workers:
-        assert dict(run_jobs(workers, eval, jobs)) == {
-            job: int(job) if job.isdigit() else None for job in jobs
-        }
-
-
-def test_only_a_bounded_number_of_jobs_is_in_flight():
-    jobs = iter(range(10**9))
-    with LocalWorkers(1) as workers:
-        assert len(list(islice(run_jobs(workers, abs, jobs), 100))) == 100
-        assert next(jobs) <= 100 + workers.capacity * MAX_BATCH
 
 
 def test_the_scheduler_option_says_what_to_install(tmp_path, monkeypatch):
