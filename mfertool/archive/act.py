@@ -30,7 +30,7 @@ from mfertool.archive.rows import UNKNOWN, Row
 from mfertool.base.errors import DataError, MfertoolError
 from mfertool.base.messages import Kind, Message
 from mfertool.conversion.options import Result
-from mfertool.disk.guard import Guard, Kept, identical
+from mfertool.disk.guard import Guard, Kept, identical, twin_name
 from mfertool.disk.names import folded, recorded, within
 from mfertool.disk.paths import is_link, real
 from mfertool.disk.privacy import Privacy
@@ -60,7 +60,7 @@ def damage_error(earlier: Earlier, dest: Path) -> DataError:
 
 def _alone(row: Row, group: str | None) -> Row:
     """The row for a folder that holds just its outputs."""
-    files = tuple(file._replace(path=posixpath.basename(file.path)) for file in row.output_files)
+    files = tuple(f._replace(path=twin_name(posixpath.basename(f.path))) for f in row.output_files)
     name, origin = (path and posixpath.basename(path) for path in (row.name, row.origin))
     result = replace(row.result, outputs=[file.path for file in files])
     return replace(row, result=result, output_files=files, name=name, origin=origin, group=group)

@@ -17,11 +17,11 @@ from mfertool.archive.look import (
     row_of_restore_file,
 )
 from mfertool.archive.manifest import Manifest, read_checksums
-from mfertool.archive.rows import STORED_SUFFIX, SUPERSEDED, Row
+from mfertool.archive.rows import SUPERSEDED, Row
 from mfertool.base.errors import MfertoolError
 from mfertool.batch.discovery import walk_folders
 from mfertool.batch.pairing import Side
-from mfertool.disk.guard import BOOKS, CHECKSUMS, MANIFEST, books_above
+from mfertool.disk.guard import BOOKS, CHECKSUMS, MANIFEST, STORED_SUFFIX, books_above
 from mfertool.disk.names import folded, recorded, within
 from mfertool.disk.paths import real, same
 from mfertool.proof.digests import Digest
@@ -130,7 +130,7 @@ class Contents:
         books = [name for name in (BOOKS if is_home else [MANIFEST]) if name in files]
         if folder and books and not any(self._is_known(folder + name) for name in books):
             found = self.index.load(folder)
-            if found.manifest.ours or found.damage:
+            if found.manifest.ours or any(read_checksums(found.manifest.folder)):
                 self.books[folder] = found
         names = (recorded(n) for n in files if not (n in BOOKS and folder in self.books))
         unknown = [[folder + name] for name in names if not self._is_known(folder + name)]

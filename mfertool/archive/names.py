@@ -9,9 +9,9 @@ from itertools import count
 
 from mfertool.archive.contents import has_our_manifest
 from mfertool.archive.index import Index
-from mfertool.archive.rows import STORED_SUFFIX, SUPERSEDED
+from mfertool.archive.rows import SUPERSEDED
 from mfertool.batch.database import starting_with
-from mfertool.disk.guard import BOOKS, MANIFEST, RESTORE_SUFFIX
+from mfertool.disk.guard import BOOKS, MANIFEST, RESTORE_SUFFIX, STORED_SUFFIX
 from mfertool.disk.names import folded, name_bytes, portable, short_hash, within
 from mfertool.formats.interface import NameRule, Target
 from mfertool.formats.table import FURTHER_FILES

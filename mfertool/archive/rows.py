@@ -17,7 +17,7 @@ from mfertool.version import __version__
 
 Kind = Literal["file", "folder", "link"]
 IDENTIFIED, ANONYMOUS = "identified", "anonymous"
-SUPERSEDED, STORED_SUFFIX = "superseded", ".stored"
+SUPERSEDED = "superseded"
 # What stands before the name of a file in DEST, for a source whose path is not known.
 UNKNOWN = "unknown:"
 

@@ -13,7 +13,7 @@ from mfertool.base.messages import Message
 from mfertool.disk.files import new_file
 from mfertool.disk.folders import make_folders
 from mfertool.disk.locks import Lock
-from mfertool.disk.names import WINDOWS, extended, is_portable, lengthened
+from mfertool.disk.names import WINDOWS, extended, folded, is_portable, lengthened
 from mfertool.disk.paths import folders_above, is_link, real, same
 from mfertool.disk.privacy import Privacy
 from mfertool.disk.scratch import remove_tree
@@ -21,7 +21,7 @@ from mfertool.disk.staging import Permit, Staging, exists_error
 from mfertool.disk.system import DRY, REAL, System
 
 MANIFEST, CHECKSUMS, RESTORE_SUFFIX = "manifest.jsonl", "SHA256SUMS", ".restore"
-BOOKS = (MANIFEST, CHECKSUMS)
+BOOKS, STORED_SUFFIX = (MANIFEST, CHECKSUMS), ".stored"
 _COPY_BYTES = 1 << 20
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EINVAL}
 
@@ -63,6 +63,11 @@ def books_above(path: Path) -> list[Path]:
         for folder in folders_above(os.path.join(real(path.parent), path.name))
         if any(os.path.lexists(os.path.join(folder, name)) for name in BOOKS)
     ]
+
+
+def twin_name(name: str) -> str:
+    """A folder that keeps files has books of its own, so a file of their name gets another."""
+    return name + STORED_SUFFIX if folded(name) in map(folded, BOOKS) else name
 
 
 def chunks_of(path: Path) -> Iterator[bytes]:
@@ -171,13 +176,13 @@ class Guard:
         system, draft = self.system, staging.root / "kept~"
         try:
             if os.path.lexists(extended(folder)):
-                twins = [(path, lengthened(folder / path.name)) for path in paths]
+                twins = [(path, lengthened(folder / twin_name(path.name))) for path in paths]
                 whole = all(identical(path, twin) and not is_link(twin) for path, twin in twins)
                 return Kept(paths, folder, fresh=False) if whole else None
             system.make_folder(draft, privacy.folder_mode)
             try:
                 for path in paths:
-                    self._twin(path, draft / path.name, privacy)
+                    self._twin(path, draft / twin_name(path.name), privacy)
                 with Staging(draft, system, privacy=privacy, scratch=staging.root) as more:
                     describe(more)
                     more.commit(settle=False)

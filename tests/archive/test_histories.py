@@ -106,10 +106,10 @@ class History:
     def lose_manifest(self):
         """The manifest of a run that has ended, and so has all its files in SHA256SUMS."""
         if run("repair", self.dest).exit_code != 2:
-            self.pick(
-                sorted(self.dest.glob("superseded/**/manifest.jsonl"))[:1]
-                + [self.dest / "manifest.jsonl"]
-            ).unlink(True)
+            kept = sorted(self.dest.glob("superseded/**/manifest.jsonl"))[:1]
+            self.pick([self.dest / "manifest.jsonl", *kept]).unlink(True)
+            # Links go with the manifest, as `repair` says.
+            self.deleted = {content for content in self.deleted if isinstance(content, bytes)}
             self.check()
             return run("repair", self.dest, *self.pick([[], ["--accept-loss"]])).exit_code
         return None
@@ -150,7 +150,7 @@ class History:
 
     def _run(self, call):
         result = run(*call)
-        assert "internal error" not in result.output, (self.steps, call, result.output)
+        assert "internal error" not in result.output, self.story(result)
         words = [os.path.relpath(w, self.folder) if isinstance(w, Path) else w for w in call]
         return " ".join(words), result.exit_code
 
@@ -182,7 +182,10 @@ class History:
             result = run("restore", self.dest, back)
             paths = (Path(top, name) for top, a, b in os.walk(back) for name in a + b)
             found = {content_of(path) for path in paths if path.is_symlink() or path.is_file()}
-        assert self.deleted <= found, (self.steps, result.output)
+        assert self.deleted <= found, self.story(result)
+
+    def story(self, *results):
+        return "\n".join([*map(str, self.steps), *(result.output for result in results)])
 
     def step(self, name=None):
         name = name or self.random.choices(list(STEPS), STEPS.values())[0]
@@ -215,6 +218,6 @@ def test_whatever_was_deleted_by_the_list_restores(seed, tmp_path, no_processes,
     result = run("convert", history.source, history.dest, *keep, "--force")
     verdicts = mfertool.verify(history.dest, history.source)
     faults = [vars(v) for v in verdicts if not v.intact and v.problems != [UNLISTED]]
-    assert not faults, (history.steps, result.output)
+    assert not faults, history.story(result)
     history.check()
     shutil.rmtree(tmp_path, ignore_errors=True)

@@ -383,3 +383,12 @@ def test_a_link_in_the_folder_restored_into_leads_nothing_out(tmp_path):
     link(tmp_path / "back/y", tmp_path / "outside")
     rows = run_json("restore", site.dest, tmp_path / "back")
     assert ("unsafe path" in json.dumps(rows), names_in(tmp_path / "outside")) == (True, [])
+
+
+@pytest.mark.parametrize("name", ["y/manifest.jsonl", "y/SHA256SUMS"])
+def test_a_stored_file_with_the_name_of_a_book_is_superseded(tmp_path, name):
+    site = Site(tmp_path)
+    for content in (b"first", b"second"):
+        site.add({name: content})
+        site.keep("--resume")
+    assert (sorted(site.restored().values()), site.verify().exit_code) == ([b"first", b"second"], 0)
