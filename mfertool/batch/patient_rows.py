@@ -83,8 +83,7 @@ class PatientRows:
                 if others:
                     query = "SELECT given FROM patient_sources WHERE key = ?"
                     a, b = (self._db.one(query, key) for key in (first, others[0]))
-                    problem = f"'{row.source}' could mean {a} or {b}. Give more of its path."
-                    raise self._table.error(row.line, problem)
+                    raise self._table.ambiguous(row, a, b)
                 return str(first)
         return None
 

@@ -67,9 +67,9 @@ def _local(element: Element) -> str:
     return element.name.rpartition(" ")[2]
 
 
-def _within(element: Element, *names: str) -> Iterator[Element]:
+def _within(element: Element, name: str) -> Iterator[Element]:
     """At any depth, and in any namespace."""
-    return (each for _, each in element.walk() if _local(each) in names)
+    return (each for _, each in element.walk() if _local(each) == name)
 
 
 def read_side_file(path: Path, encoding: str | None) -> SideFile | None:
@@ -99,7 +99,8 @@ class _Reader:
         root = self._root
         target = next(_within(root, "recordTarget"), root.find("recordTarget"))
         role = next(_within(target, "patientRole"), target)
-        person = next(_within(target, "patient", "patientPatient"), role.find("patient"))
+        people = [*_within(target, "patientPatient"), *_within(target, "patient")]
+        person = people[0] if people else role.find("patient")
         stated = role.all("id") + person.all("id")
         if _local(person) == "patientPatient":  # where an ID outside the patient is the ECG's
             stated = person.all("id") or stated

@@ -7,6 +7,7 @@ import posixpath
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import reduce
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -166,25 +167,28 @@ class PatientTable:
 
     def details_of(self, source: Path) -> Details:
         """For a command with one source. A row may give any ending of its path."""
-        path, here = spelled(os.path.abspath(source)), spelled(os.getcwd())
-        found: dict[int, list[TableRow]] = {}
+        source, here = Path(os.path.abspath(source)), spelled(os.getcwd())
+        path = folded(spelled(str(source)))
+        spellings = (path, posixpath.splitext(path)[0])
+        own, doubtful = list[TableRow](), list[tuple[TableRow, Path]]()
         for row in self:
-            ending, whole = folded(f"/{row.source}"), from_folder(here, row.source)
-            if whole == path:
-                found.setdefault(0, []).append(row)
-            elif os.path.exists(whole) and not same(whole, source):
-                continue
-            elif folded(whole) == folded(path) or any(
-                folded(each).endswith(ending) for each in (path, posixpath.splitext(path)[0])
-            ):
-                found.setdefault(1 if "/" in row.source else 2, []).append(row)
-        if not found:
-            self.said.append(messages.NO_ROW())
-            return Details()
-        first, *rest = found[min(found)]
-        for row in rest:
-            first = self.joined(first, row)
-        return first.details
+            if folded(from_folder(here, row.source)) in spellings:
+                own.append(row)
+            elif any(each.endswith(folded(f"/{row.source}")) for each in spellings):
+                others = (folder / row.source for folder in (Path(), *source.parents))
+                other = next((o for o in others if os.path.isfile(o) and not same(o, source)), None)
+                doubtful += [(row, other)] if other else []
+                own += [] if other else [row]
+        if own:
+            return reduce(self.joined, own).details
+        for row, other in doubtful:
+            raise self.ambiguous(row, source, other)
+        self.said.append(messages.NO_ROW())
+        return Details()
+
+    def ambiguous(self, row: TableRow, first: object, second: object) -> UsageError:
+        problem = f"'{row.source}' could mean {first} or {second}. Give more of its path."
+        return self.error(row.line, problem)
 
 
 def from_folder(folder: str, source: str) -> str:

@@ -108,4 +108,6 @@ class Name(NamedTuple):
     @property
     def text(self) -> str:
         """A spelling from which `of` gives it back."""
-        return self.mfer_text if self.fits_mfer else self.dicom_text
+        if self.fits_mfer:
+            return self.mfer_text
+        return self.dicom_text + "=" * has_readings_between(self.dicom_text)

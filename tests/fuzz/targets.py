@@ -16,9 +16,13 @@ from mfertool.archive.index import Packed
 from mfertool.archive.manifest import Manifest, row_line, row_of, sealed
 from mfertool.base.errors import MfertoolError
 from mfertool.base.findings import Findings
+from mfertool.batch.database import Database
+from mfertool.batch.patient_rows import Named, PatientRows
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
+from mfertool.conversion.known import known_of
 from mfertool.conversion.options import Options
+from mfertool.conversion.patient_table import PatientTable
 from mfertool.conversion.single import write_recording
 from mfertool.formats import aecg, ishne, muse, philips, scp
 from mfertool.formats.sources import Source, dump_source, identify, scan
@@ -32,6 +36,7 @@ from mfertool.reports.summary import summarize
 from tests.formats.csv.test_exports import EXPORTS
 from tests.formats.dicom.objects import IMPLICIT, dicom, group, item
 from tests.formats.samples import BROKEN, SOUND
+from tests.patients.people import QT, attachment, cda
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 STORED = FIXTURES / "version-1"
@@ -127,6 +132,24 @@ def annotation_table(data, folder, whole):
         )
 
 
+def patient_table(data, folder, whole):
+    (path := folder / "x.csv").write_bytes(data)
+    with Database() as db:
+        rows = PatientRows(
+            db, PatientTable(path, None), [Named("k", "a.mwf", "a.mwf")], one_tree=True
+        )
+        known_of(SMALL, Options(patients=path), rows.details("k"))
+    PatientTable(path, None).details_of(folder / "a.mwf")
+
+
+def side_file(data, folder, whole):
+    (folder / "x.xml").write_bytes(data)
+    (path := folder / "x.mwf").write_bytes(b"")
+    choice = TARGETS[zlib.crc32(data) % len(TARGETS)]
+    options = Options(to=choice, dry_run=True, side_files=True)
+    write_recording(SMALL.changed(files=(path,)), folder / "out", options, DRY_RUN)
+
+
 def split_restore_file():
     whole = (STORED / "edf" / "monitor.restore").read_bytes()
     head, _, rest = whole.partition(b"\n")
@@ -209,6 +232,11 @@ def seeds(name):
             b"'Time and date','A'\n'[10:00:00.000 25/03/2021]',1\n'[10:00:00.5 25/03/2021]',-\n",
             b"sample\tA\n0\t1e-3\n2\tnan\n",
         ],
+        "patient_table": [
+            b'source,id,name,sex,birth_date,start\na.mwf,07,"A^^B",F,1970-01-13,2020/4/5 6:07\n',
+            "Title\nsource;start;sex\nin\\a;令和2年4月5日 6:07:08.5 PM;女\n".encode("cp932"),
+        ],
+        "side_file": [cda(QT, attachment("x.mwf", "AAAA")), cda(encoding="Shift_JIS")],
         "annotation_table": [
             "\n".join(
                 [
@@ -231,7 +259,10 @@ PARSERS = {
     **{name: reader("x.xml", name) for name in ("muse", "philips", "aecg")},
     "scp": scp_file,
     "ishne": ishne_files,
-    **{target.__name__: target for target in (annotation_table, restore, manifest)},
+    **{
+        target.__name__: target
+        for target in (annotation_table, patient_table, side_file, restore, manifest)
+    },
 }
 
 

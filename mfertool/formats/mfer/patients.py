@@ -29,7 +29,7 @@ def _name_and_remarks(text: str) -> tuple[str, str]:
     more, _, remarks = remarks.removeprefix(_MORE_NAME).partition("^")
     parts = more.split("=") + [""] * 4
     groups = (parts[4:], components[::2] + parts[:2], components[1::2] + parts[2:4])
-    return Name.from_dicom("=".join(map("^".join, groups))).dicom_text, remarks
+    return Name.from_dicom("=".join(map("^".join, groups))).text, remarks
 
 
 def _name_text(patient: Patient) -> str:
