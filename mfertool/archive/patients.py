@@ -5,6 +5,7 @@ import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from mfertool.archive import messages
@@ -19,7 +20,9 @@ from mfertool.conversion.known import Known
 from mfertool.conversion.messages import AGE_BY_VISITS
 from mfertool.conversion.options import Options
 from mfertool.conversion.side_files import content_folder
+from mfertool.disk.folders import remove_if_empty
 from mfertool.disk.names import recorded
+from mfertool.disk.system import System
 from mfertool.transforms.anonymize import MAX_AGE, kept_age
 from mfertool.transforms.pseudonymize import Identity, Key
 
@@ -67,6 +70,11 @@ def check_earlier_pseudonyms(index: Index, family: str) -> list[Message]:
     rows = (row_of(line) for (line,) in index.db.all(query, "", family))
     count = sum(not ID_RULE.keys() <= (row.owner or row).options.keys() for row in rows)
     return [messages.EARLIER_PSEUDONYMS(outputs=counted(count, "recording"))] if count else []
+
+
+def remove_empty_pseudonyms(dest: Path, system: System) -> None:
+    """The folder of a pseudonym that is no longer used would pass for a patient."""
+    remove_if_empty(list(dest.glob("P" + "[0-9A-F]" * 16)), system)
 
 
 def check_withdrawn(index: Index, given: str, family: str, key: Key | None) -> list[Message]:

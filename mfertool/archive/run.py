@@ -13,7 +13,13 @@ from mfertool.archive import guard_for, messages, preflight
 from mfertool.archive.dest import OpenDest
 from mfertool.archive.job import Job, Run, run_job, unconverted
 from mfertool.archive.names import Names
-from mfertool.archive.patients import ID_RULE, Visits, check_earlier_pseudonyms, check_withdrawn
+from mfertool.archive.patients import (
+    ID_RULE,
+    Visits,
+    check_earlier_pseudonyms,
+    check_withdrawn,
+    remove_empty_pseudonyms,
+)
 from mfertool.archive.planner import Planner
 from mfertool.archive.retired import Done, Site, audit, unaudited
 from mfertool.archive.sources import Sources, check_is_new, follow_moved_sources
@@ -155,6 +161,8 @@ class FolderRun:
 
     def _finish(self) -> None:
         self._workers.close()
+        if self._key and self._dest.index.loaded:
+            remove_empty_pseudonyms(self._path, self._guard.system)
         if self._map:
             self._map.save()
 
@@ -176,9 +184,10 @@ class FolderRun:
             key=(str(key_file), self._key.mark) if self._key else None,
         )
         annotations = [os.path.join(here, path) for path in options.annotations]
+        table = options.patients and os.path.join(here, options.patients)
         return Run(
             site=site,
-            options=replace(options, annotations=annotations, pseudonyms=key_file),
+            options=replace(options, annotations=annotations, pseudonyms=key_file, patients=table),
             stated=stated,
             whole=settings.whole,
             resume=settings.resume,

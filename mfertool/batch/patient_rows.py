@@ -44,7 +44,7 @@ class PatientRows:
             ways = set(self._spellings(source, one_tree=one_tree))
             rows = ((folded(text), rank, text, source.key) for rank, text in ways)
             db.change_many("INSERT INTO spellings VALUES (?, ?, ?, ?)", rows)
-        db.create("CREATE INDEX by_spelling ON spellings (folded, rank);")
+        db.create("CREATE INDEX by_spelling ON spellings (folded);")
         self.said: list[Message] = list(table.said)
         spare, first = 0, 0
         for row in table:
@@ -75,17 +75,14 @@ class PatientRows:
 
     def _source_of(self, row: TableRow) -> str | None:
         wanted = row.source, from_folder(self._here, row.source)
-        query = "SELECT rank, spelling, key FROM spellings WHERE folded IN (?, ?) AND rank = ?"
-        for rank in (_PATH, _NAME, _STEM):
-            if found := list(self._db.all(query, *map(folded, wanted), rank)):
-                exact = [each for each in found if each[1] in wanted]
-                first, *others = sorted({key for _, _, key in exact or found})
-                if others:
-                    query = "SELECT given FROM patient_sources WHERE key = ?"
-                    a, b = (self._db.one(query, key) for key in (first, others[0]))
-                    raise self._table.ambiguous(row, a, b)
-                return str(first)
-        return None
+        query = "SELECT rank, spelling, key FROM spellings WHERE folded IN (?, ?)"
+        matches = self._db.all(query, *map(folded, wanted))
+        found = sorted((rank, text not in wanted, key) for rank, text, key in matches)
+        keys = list(dict.fromkeys(each[2] for each in found if each[:2] == found[0][:2]))
+        if len(keys) > 1:
+            query = "SELECT given FROM patient_sources WHERE key = ?"
+            raise self._table.ambiguous(row, *(self._db.one(query, key) for key in keys[:2]))
+        return keys[0] if keys else None
 
     def _row(self, key: str) -> TableRow | None:
         stored = self._db.one("SELECT row FROM patient_rows WHERE key = ?", key)

@@ -142,5 +142,7 @@ class Amendment:
             return later(new, elapsed(dated(old), dated(start)))
 
         parts = tuple(part.changed(start=moved(part.start)) for part in self.recording.parts)
-        self.recording = self.recording.changed(start=new, parts=parts)
+        filing = self.recording.filing  # an archive would go on showing the study's old date
+        filing = filing._replace(study=filing.study._replace(date="", time=""))
+        self.recording = self.recording.changed(start=new, parts=parts, filing=filing)
         return new

@@ -100,6 +100,8 @@ def read_beside(
     agrees = any(_number(each.id) in map(_number, ids) for each in patients)
     if ids and _number(own.id) and not agrees:
         raise _other_patient("the recording", claims[0][0])
+    if ids and corrected.id != own.id and _number(corrected.id) not in map(_number, ids):
+        said.append(messages.OTHER_ID_GIVEN())
     details = Details(id=next(iter(ids), None))
     for side in sides:
         details = details.over(side.details)

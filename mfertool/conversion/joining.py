@@ -39,7 +39,7 @@ def with_annotations_of(
         )
     if other.blocks:
         warnings.append(messages.SAMPLES_NOT_JOINED(name=name))
-    ids = {each.patient.id for each in (recording, other)} - {""}
+    ids = {each.patient.id_parts.key for each in (recording, other)} - {""}
     if len(ids) > 1:
         warnings.append(messages.OTHER_PATIENT(name=name))
     offset = _seconds_between(recording.start, other.start)

@@ -221,8 +221,11 @@ SIDE_FILE_DIFFERS = Kind(
     "side-file-differs",
     "warning",
     "the side file has the same ID but another {field}; the recording's is kept",
-    "A side file and its recording differ on the birth date or the sex",
+    "A side file and its recording differ on the birth date, the sex or an ID that was given",
     "Find out which is right, and give it with --set or --patients.",
+)
+OTHER_ID_GIVEN = SIDE_FILE_DIFFERS.worded(
+    "the side file has another ID than the one given, and still fills what is empty"
 )
 WITHDRAWN = Kind(
     "record-left-out",

@@ -98,6 +98,8 @@ def limit_table():
         "Comments after a table's rows": f"{limits.MAX_ROW_COMMENTS:,}",
         "XML, apart from aECG's digits": mebibytes(limits.MAX_XML_BYTES),
         "XML elements": f"{limits.MAX_XML_ELEMENTS:,}, in {limits.MAX_XML_DEPTH} levels",
+        "The table of `--patients`": f"{mebibytes(limits.MAX_PATIENT_TABLE_BYTES)}, with its "
+        f"headings in the first {limits.MAX_PATIENT_TABLE_TITLES} lines",
         "An SCP-ECG file": mebibytes(limits.MAX_HEADER_BYTES),
         "Samples unpacked from an SCP-ECG or Philips file": f"{limits.MAX_UNPACKED_SAMPLES:,}",
         "A restore file's recipe": mebibytes(limits.MAX_RECIPE_BYTES),

@@ -6,6 +6,7 @@ import io
 from pathlib import Path
 from unittest.mock import Mock
 
+import pydicom
 import pytest
 
 import mfertool
@@ -74,6 +75,18 @@ def test_a_new_start_moves_every_part_and_a_bare_date_keeps_the_time():
 def test_a_bad_detail_writes_nothing(options, code, words):
     done = run("convert", ecg("a.mwf", start=JANUARY), "b.edf", *options)
     assert (done.exit_code, words in done.stderr, Path("b.edf").exists()) == (code, True, False)
+
+
+def test_a_new_start_is_the_studys_too():
+    mfertool.convert(ecg("a.mwf", "7", start=JANUARY), "a.dcm")
+    mfertool.convert("a.dcm", "b.dcm", set={"start": "2020-04-05 06:07"}, verify=True)
+    assert pydicom.dcmread("b.dcm").StudyDate == "20200405"
+
+
+def test_a_table_past_the_limit(monkeypatch):
+    monkeypatch.setattr(patient_table, "MAX_PATIENT_TABLE_BYTES", 12)
+    ecg("in/a.mwf")
+    assert "past the limit" in with_table("source,id\na.mwf,1\n").stderr
 
 
 def test_set_is_for_one_source():

@@ -9,7 +9,7 @@ import pytest
 import mfertool
 from mfertool.archive import patients
 from mfertool.model.patient_parts import Ids
-from tests.helpers import FIXTURES, contents, run, save
+from tests.helpers import FIXTURES, run, save
 from tests.patients.people import FEBRUARY, JANUARY, convert, ecg, output, said
 
 
@@ -120,7 +120,7 @@ def test_resuming_an_earlier_dest_joins_a_split_patient_and_says_so(earlier_dest
     before, done = sound.stat(), share("--resume")
     changed = {name for name, row in done.rows.items() if "pseudonym-changed" in said(row)}
     assert changed == {"january.mwf", "february.mwf"} and sound.stat().st_ino == before.st_ino
-    folders = {name.partition("/")[0] for name in contents(Path("out")) if name.endswith(".edf")}
+    folders = {path.name for path in Path("out").iterdir() if path.is_dir()}
     assert folders == {pseudonym("0000042"), pseudonym("77")}
     assert run("verify", "out").exit_code == 0
     Path("in/sound.mwf").unlink()

@@ -177,6 +177,11 @@ def test_another_patient_than_the_recordings_fails(own):
     assert alone(path, "--set", "id=0000042")["status"] == "converted"
 
 
+def test_a_given_id_goes_before_the_side_files_with_a_warning():
+    row = alone(stored_record(1, JANUARY)[0], "--set", "id=7")
+    assert (output(row).patient.id, "side-file-differs" in said(row)) == ("7", True)
+
+
 def test_another_patient_than_the_folders_fails_that_file_alone():
     stored_record(1, JANUARY)[1].write_bytes(cda(id="0000043"))
     stored_record(2, FEBRUARY)
