@@ -5,14 +5,20 @@ import stat
 from collections.abc import Callable
 from pathlib import Path
 
-from mfertool.disk.names import WINDOWS, folded, plain_form
+from mfertool.disk.names import WINDOWS, extended, folded, plain_form
 
 AnyPath = str | os.PathLike[str]
 _JUNCTION = 0xA0000003
 
 
 def real(path: AnyPath) -> str:
-    return plain_form(os.path.realpath(path)) if WINDOWS else os.path.realpath(path)
+    if not WINDOWS:
+        return os.path.realpath(path)
+    try:
+        return plain_form(os.path.realpath(extended(os.fspath(path))))
+    except OSError:  # some drivers give no final name, or none that is long
+        folder, name = os.path.split(plain_form(os.path.abspath(path)))
+        return os.path.join(real(folder), name) if name else folder
 
 
 def folders_above(real_path: str) -> list[str]:

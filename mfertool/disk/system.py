@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from mfertool.disk.names import WINDOWS, extended
+from mfertool.disk.paths import real
 
 # In text mode, Microsoft's C library cuts a final 1Ah off a file that is merely opened.
 _READ_WRITE = os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0) | getattr(os, "O_NOFOLLOW", 0)
@@ -112,7 +113,7 @@ class System:
         retried(lambda: os.replace(extended(source), extended(target)))
 
     def link(self, source: Path, target: Path) -> None:
-        os.link(extended(os.path.realpath(source)), extended(target))
+        os.link(extended(real(source)), extended(target))
 
     def symlink(self, text: str, path: Path) -> None:
         os.symlink(text, extended(path), os.path.isdir(path.parent / text))

@@ -143,6 +143,8 @@ def test_damage_to_a_retired_sources_output_is_an_error_until_it_is_accepted(sit
 
 
 def test_names_that_differ_in_case_come_back_as_they_were(site):
+    if (site.source / "A.mwf").exists():
+        pytest.skip("this disk does not tell case apart")
     save(site.source, "A.mwf", SECOND)
     site.convert("--resume", "--reversible")
     assert run("restore", site.dest, site.folder / "back").exit_code == 0
@@ -175,7 +177,6 @@ def test_identified_files_never_lie_unmentioned_beside_anonymous_ones(site):
     assert "file names are kept" in warnings
 
 
-@posix_only
 def test_what_a_killed_run_left_is_swept_but_not_a_live_ones(site):
     left, live = save(site.dest, ".mfertool-0123456789ab/x", "x"), Scratch(site.dest, REAL)
     site.convert("--resume")

@@ -391,4 +391,6 @@ def test_a_stored_file_with_the_name_of_a_book_is_superseded(tmp_path, name):
     for content in (b"first", b"second"):
         site.add({name: content})
         site.keep("--resume")
-    assert (sorted(site.restored().values()), site.verify().exit_code) == ([b"first", b"second"], 0)
+    assert (run("restore", site.dest, tmp_path / "b").exit_code, site.verify().exit_code) == (0, 0)
+    found = [(tmp_path / "b" / each).read_bytes() for each in names_in(tmp_path / "b")]
+    assert found == [b"first", b"second"]

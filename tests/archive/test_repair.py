@@ -60,7 +60,8 @@ def test_the_books_are_made_anew(site, harm):
     if harm != "no checksums":
         refused = site.convert("--whole", "--resume")
         assert (refused.exit_code, "mfertool repair" in refused.stderr) == (1, True)
-    assert (repair(site).exit_code, site.verify(site.source).exit_code) == (0, 0)
+    result = repair(site)
+    assert (result.exit_code, site.verify(site.source).exit_code) == (0, 0), result.output
     assert (outputs(site), site.restored()) == (before, ORIGINALS)
     site.keep("--resume")
     assert (outputs(site), site.restored()) == (before, ORIGINALS)

@@ -1,11 +1,11 @@
 """Keep a whole tree, audit it, and get it back."""
 
+import importlib
 import json
 import os
 import sys
 from pathlib import Path
 
-import bagit
 import pytest
 
 import mfertool
@@ -115,7 +115,6 @@ def test_exclude_strict_and_dry_run(source, tmp_path):
 
 
 @pytest.mark.parametrize("origin", ["../escaped", "link/escaped", "{outside}/escaped"])
-@posix_only
 def test_no_manifest_leads_a_restore_out_of_its_dest(kept, origin, tmp_path):
     rows = [json.loads(line) for line in (kept / "manifest.jsonl").read_text().splitlines()]
     for row in rows:
@@ -127,7 +126,7 @@ def test_no_manifest_leads_a_restore_out_of_its_dest(kept, origin, tmp_path):
     (kept / "manifest.jsonl").write_bytes(b"".join(sealed(json.dumps(row)) for row in rows))
     for _ in range(2):
         result = run("restore", kept, tmp_path / "again", "--force")
-        assert ("repair" in result.stderr) != ("restored as link_2" in result.stderr)
+        assert ("repair" in result.stderr) == (origin != "link/escaped")
     assert not (tmp_path / "escaped").exists()
 
 
@@ -182,10 +181,10 @@ def test_a_run_that_is_not_reversible_retires_nothing(source, tmp_path):
     assert not any(verdict.retirable for verdict in mfertool.verify(tmp_path / "kept", source))
 
 
-@posix_only
 def test_dest_stands_alone_moved_bagged_and_read_only(source, kept, tmp_path):
     bag = kept.rename(tmp_path / "bag")
-    bagit.make_bag(str(bag))
+    if sys.platform != "win32":  # bagit has no wheel
+        importlib.import_module("bagit").make_bag(str(bag))
     for path in (bag, *bag.rglob("*")):
         path.chmod(path.stat().st_mode & 0o555)
     before = tree_of(bag)

@@ -1,5 +1,6 @@
 """Fail or die at the nth call to the disk, for every n. Nothing is torn, and nothing is lost."""
 
+import os
 import shutil
 from itertools import count
 
@@ -20,7 +21,7 @@ def visible(folder):
 def each_break(site, monkeypatch, way, *call):
     """Run the call on a fresh copy of the site, broken at each of its calls in turn."""
     start = shutil.copytree(site.folder, site.folder.with_name("start"))
-    for number in count(1):
+    for number in count(1, int(os.environ.get("BREAK_EVERY", 1))):
         with breaking(monkeypatch, number, way) as made:
             result = run(*call)
             assert "internal error" not in result.output, (number, result.output)
