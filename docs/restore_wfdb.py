@@ -1,10 +1,12 @@
 """Restore the originals of a WFDB DEST without mfertool: python restore_wfdb.py DEST FOLDER
 
 It follows file-formats.md, for restore files of version 3, and holds one recording in memory.
-It gives back names and bytes. Times, modes, links and empty folders are left in the manifest.
+It gives back names and bytes, those in superseded/ too, and names whatever it could not. Times,
+modes, links and empty folders are left in the manifest.
 """
 
 import hashlib
+import itertools
 import json
 import shutil
 import sys
@@ -128,7 +130,7 @@ def rebuild(path):
     """The name and the bytes of each file that this restore file gives back."""
     content = path.read_bytes()
     if not content.startswith(MAGIC):
-        sys.exit(f"{path}: is no restore file of version 3")
+        raise ValueError("it is no restore file of version 3")
     start = len(MAGIC) + 8
     end = start + int.from_bytes(content[len(MAGIC) : start])
     recipe = json.loads(zlib.decompress(content[start:end]))
@@ -144,27 +146,50 @@ def rebuild(path):
         yield source["path"], data.tobytes()
 
 
+def originals(home, row):
+    """The name and the bytes of each file that a row gives back, once all have their hashes."""
+    if row["stored"]:
+        files = [(row["source_files"][0]["path"], (home / row["outputs"][0]).read_bytes())]
+    else:
+        files = list(rebuild(home / row["outputs"][-1]))
+    if [hashlib.sha256(d).hexdigest() for _, d in files] != [
+        f["sha256"] for f in row["source_files"]
+    ]:
+        raise ValueError("it does not come back with its SHA-256")
+    return files
+
+
+def write(files, place, folder):
+    """Where another original has a name already, these go into a numbered folder."""
+    for number in itertools.count(1):
+        base = folder / place if number == 1 else folder / f"restored_{number}" / place
+        paths = {base / name: data for name, data in files}
+        if all(not path.exists() or path.read_bytes() == data for path, data in paths.items()):
+            break
+    for path, data in paths.items():
+        if not path.resolve().is_relative_to(folder.resolve()):
+            raise ValueError(f"{path} would lie outside {folder}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
+
+
 def restore(dest, folder):
-    for line in (dest / "manifest.jsonl").read_text().splitlines():
-        row = json.loads(line)
-        row = row["earlier"] or row
-        if row["stored"] and row["kind"] == "file":
-            files = [(row["source_files"][0]["path"], (dest / row["outputs"][0]).read_bytes())]
-        elif names := [name for name in row["outputs"] if name.endswith(".restore")]:
-            files = rebuild(dest / names[0])
-        else:
-            continue
-        for (name, data), wanted in zip(files, row["source_files"], strict=True):
-            path = (folder / row["origin"]).parent / name
-            if hashlib.sha256(data).hexdigest() != wanted["sha256"]:
-                sys.exit(f"{path}: does not come back with its SHA-256")
-            if not path.resolve().is_relative_to(folder.resolve()):
-                sys.exit(f"{path}: would lie outside {folder}")
-            if path.exists() and path.read_bytes() != data:
-                sys.exit(f"{path}: is there already, with other bytes")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(data)
+    """Returns a line for each file that did not come back."""
+    problems, unlisted = [], set(dest.rglob("*.restore"))
+    for manifest in (dest / "manifest.jsonl", *dest.glob("superseded/**/manifest.jsonl")):
+        for line in manifest.read_text().splitlines():
+            row, home = json.loads(line), manifest.parent
+            row = row["earlier"] or row
+            unlisted -= {home / name for name in row["outputs"]}
+            last = "".join(row["outputs"][-1:])
+            if row["source_files"] and last and (row["stored"] or last.endswith(".restore")):
+                try:
+                    place = (home.relative_to(dest) / row["origin"]).parent
+                    write(originals(home, row), place, folder)
+                except Exception as error:  # one damaged file must not stop the rest
+                    problems.append(f"{home / last}: {error}")
+    return problems + [f"{path}: is in no manifest" for path in sorted(unlisted)]
 
 
 if __name__ == "__main__":
-    restore(Path(sys.argv[1]), Path(sys.argv[2]))
+    sys.exit("\n".join(restore(Path(sys.argv[1]), Path(sys.argv[2]))) or None)

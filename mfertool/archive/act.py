@@ -5,7 +5,7 @@ Whatever makes way first gets a twin in superseded/. Only then does the guard pe
 
 import os
 import posixpath
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,17 +17,16 @@ from mfertool.archive.look import (
     Outputs,
     homes_of,
     look_at,
-    open_restore_file,
-    rebuilds,
     restore_files_needing,
     row_of_copy,
     row_of_restore_file,
     twin_in,
     whole_home,
+    working_restore_file,
 )
 from mfertool.archive.manifest import write_books
-from mfertool.archive.rows import UNKNOWN, Row
-from mfertool.base.errors import DataError, MfertoolError
+from mfertool.archive.rows import UNKNOWN, Row, hashes
+from mfertool.base.errors import DataError
 from mfertool.base.messages import Kind, Message
 from mfertool.conversion.options import Result
 from mfertool.disk.guard import Guard, Kept, identical, twin_name
@@ -36,6 +35,7 @@ from mfertool.disk.paths import is_link, real
 from mfertool.disk.privacy import Privacy
 from mfertool.disk.staging import Staging
 from mfertool.proof.digests import Digest, State, digest
+from mfertool.proof.restore_file import RestoreFile
 
 DAMAGED = "damaged output"
 _PRESENT = (State.INTACT, State.CHANGED)
@@ -66,15 +66,34 @@ def _alone(row: Row, group: str | None) -> Row:
     return replace(row, result=result, output_files=files, name=name, origin=origin, group=group)
 
 
+def _working_restore_file(earlier: Earlier) -> RestoreFile | None:
+    name = earlier.row.restore_file
+    return working_restore_file(within(earlier.folder, name)) if name else None
+
+
+def _restores_itself(earlier: Earlier) -> bool:
+    """Whether the row's files as they are now, and no others, give back its source."""
+    if (restore := _working_restore_file(earlier)) is None:
+        return False
+    own = {posixpath.basename(file.path) for file in earlier.row.output_files}
+    is_its_own = {file.path for file in restore.outputs} <= own
+    return is_its_own and hashes(restore.sources) == hashes(earlier.row.source_files)
+
+
+def _own_restore_file(earlier: Earlier) -> str:
+    """Its name, unless another result has taken that. A manifest may be older than its files."""
+    row = earlier.row
+    is_changed = any(file.path == row.restore_file for file in earlier.files(State.CHANGED))
+    if is_changed and _working_restore_file(earlier) and not _restores_itself(earlier):
+        return ""
+    return posixpath.basename(row.restore_file or "")
+
+
 def _as_found(earlier: Earlier) -> Row:
     """A row for what is left of damaged outputs. It names the source only if that comes back."""
     row, folder = earlier.row, earlier.folder
     files = tuple(digest(within(folder, file.path), file.path) for file in earlier.files(*_PRESENT))
-    try:
-        restore = open_restore_file(within(folder, row.restore_file)) if row.restore_file else None
-    except MfertoolError:
-        restore = None
-    if restore and rebuilds(restore):
+    if _restores_itself(earlier):
         return replace(row, output_files=files)
     return remains(files, row.name, messages.FOUND())
 
@@ -114,10 +133,13 @@ class Change:
     """One change to DEST: the staged files go in, and what makes way for them goes out.
 
     A staged file that is in place already, byte for byte, is withdrawn. `spares` guard against a
-    kill, and can go once the new row is on the disk.
+    kill, and can go once the new row is on the disk. `shared` are files that two rows list.
     """
 
-    def __init__(self, guard: Guard, dest: Path, staging: Staging, new: Row | None = None) -> None:
+    def __init__(
+        self, guard: Guard, dest: Path, staging: Staging, new: Row | None, shared: Collection[str]
+    ) -> None:
+        self._shared = shared
         self._guard, self._dest, self._staging, self._new = guard, dest, staging, new
         self._kept, self._going, self._own = list[Kept](), list[Path](), set[str]()
         self.spares: list[Kept] = []
@@ -143,6 +165,13 @@ class Change:
     def _say(self, kind: Kind, kept: Kept, row: Row) -> None:
         self.said.append(kind(home=self._name_of(kept.folder), source=row.result.source))
 
+    def _stays(self, path: Path) -> bool:
+        """What is in place already, is another row's too, or is needed and in nobody's way."""
+        if path in self._staying or folded(self._name_of(path)) in self._shared:
+            return True
+        command = self._guard.command
+        return not self.targets and bool(restore_files_needing(path, command, self._own))
+
     def do(
         self,
         steps: Sequence[Step],
@@ -153,11 +182,11 @@ class Change:
         """The steps that concern the earlier outputs. They are taken out by `commit`."""
         row, moved = earlier.row, Step.CLEAR in steps
         paths = earlier.paths(State.INTACT) if moved else earlier.paths(*_PRESENT)
-        going = [path for path in paths if path not in self._staying and not stays(path)]
+        self._own.add(_own_restore_file(earlier))
+        going = [path for path in paths if not (self._stays(path) or stays(path))]
         for path in going:
             self._guard.check_movable(path)
         self._going += going
-        self._own.add(posixpath.basename(row.restore_file or ""))
         if Step.SUPERSEDE in steps:
             self._say(self.wording, self._keep(row, paths, group), row)
         elif moved:

@@ -11,20 +11,23 @@ from pathlib import Path
 
 from mfertool.archive.index import Books, Index
 from mfertool.archive.look import (
+    Outputs,
     is_restore_name,
+    look_at,
     open_restore_file,
     row_of_copy,
     row_of_restore_file,
+    whole_home,
 )
-from mfertool.archive.manifest import Manifest, read_checksums
+from mfertool.archive.manifest import Manifest, read_checksums, row_of
 from mfertool.archive.rows import SUPERSEDED, Row
 from mfertool.base.errors import MfertoolError
 from mfertool.batch.discovery import walk_folders
 from mfertool.batch.pairing import Side
 from mfertool.disk.guard import BOOKS, CHECKSUMS, MANIFEST, STORED_SUFFIX, books_above
 from mfertool.disk.names import folded, recorded, within
-from mfertool.disk.paths import real, same
-from mfertool.proof.digests import Digest
+from mfertool.disk.paths import is_link, real, same
+from mfertool.proof.digests import Digest, State
 
 _LITTER = ("thumbs.db", "desktop.ini", ".ds_store")
 
@@ -113,10 +116,27 @@ class Contents:
         self._db.create("CREATE TABLE unlisted (path);")
         if own.manifest.ours or own.damage:
             self.books[""] = own
-        for folder, files, error in walk_folders(index.root, pruned):
+        homes = index.root / SUPERSEDED
+        self._walk(homes if homes.is_dir() and not is_link(homes) else None, pruned)
+        self._disown_moved_rows()
+        self._walk(index.root, lambda folder: folder == homes or pruned(folder))
+
+    def _walk(self, top: Path | None, pruned: Callable[[Path], bool]) -> None:
+        for folder, files, error in walk_folders(top, pruned) if top else ():
             self.problems += [error] if error else []
-            inside = folder.relative_to(index.root).as_posix()
+            inside = folder.relative_to(self.index.root).as_posix()
             self._enter("" if inside == "." else f"{recorded(inside)}/", files)
+
+    def _disown_moved_rows(self) -> None:
+        """After a kill, or with an older manifest, other files lie where a row's outputs were."""
+        query = """SELECT id, line FROM rows WHERE folder = ?1 AND length(sums)
+            AND key IN (SELECT key FROM rows WHERE folder != ?1)"""
+        for number, line in self._db.all(query, "") if len(self.books) > 1 else ():
+            row, root = row_of(line), self.index.root
+            if whole_home(row.owner or row, root):
+                earlier = look_at(row.owner or row, root)
+                if earlier.outputs is Outputs.MOVED:
+                    self.index.disown(number, earlier.files(State.CHANGED))
 
     def _is_known(self, path: str) -> bool:
         return self.index.lists(path) or bool(self._summed(path))

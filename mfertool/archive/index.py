@@ -1,7 +1,7 @@
 """What the manifests and checksums of a DEST list, in a database so that memory stays flat."""
 
 import posixpath
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -21,7 +21,7 @@ from mfertool.batch.database import Database, starting_with
 from mfertool.disk.guard import CHECKSUMS, MANIFEST
 from mfertool.disk.names import folded, within
 from mfertool.disk.paths import same
-from mfertool.proof.digests import State, digest, state_of
+from mfertool.proof.digests import Digest, State, digest, state_of
 from mfertool.proof.restore_file import RestoreFile
 
 # `folder` is that of a row's manifest: empty for DEST itself, else with a final slash. The files of
@@ -195,6 +195,17 @@ class Index:
     def rows_listing(self, path: str) -> list[Row]:
         query = "SELECT DISTINCT line FROM listed WHERE folded = ?"
         return [row_of(line) for (line,) in self.db.all(query, folded(path))]
+
+    def shared(self) -> set[str]:
+        """The folded names that several rows list, as they may once books have been repaired."""
+        query = "SELECT folded FROM listed GROUP BY folded HAVING count(DISTINCT row) > 1"
+        return {name for (name,) in self.db.all(query)}
+
+    def disown(self, number: int, files: Sequence[Digest]) -> None:
+        """The row restores nothing here, and these files of it are no longer its own."""
+        self.db.change("DELETE FROM originals WHERE row = ?", number)
+        names = ((folded(file.path), number) for file in files)
+        self.db.change_many("DELETE FROM files WHERE (folded, row) = (?, ?)", names)
 
     def lists(self, path: str) -> bool:
         """Under this name, or under another spelling that the disk takes for it."""

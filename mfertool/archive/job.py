@@ -294,7 +294,7 @@ class _Work:
             if folded(name) in self._job.taken:
                 message = "is a source, or belongs to another conversion. Choose another DEST."
                 raise UsageError(message, "output exists", within(site.dest, name))
-        change = Change(site.guard.reading(*inputs), site.dest, staging, new)
+        change = Change(site.guard.reading(*inputs), site.dest, staging, new, site.shared)
         same_bytes = offer is Offer.COVERING or (old and is_same_source(old, self.sources))
         if earlier:
             change.do(steps, earlier, None if same_bytes else group_of(earlier.row, site.mark))

@@ -26,7 +26,6 @@ from mfertool.batch.database import Database
 from mfertool.disk.folders import prune
 from mfertool.disk.guard import BOOKS, RESTORE_SUFFIX, Guard, books_above, only_copy
 from mfertool.disk.names import folded, recorded
-from mfertool.disk.paths import real
 from mfertool.disk.privacy import Privacy
 from mfertool.disk.staging import Staging
 from mfertool.proof.digests import digest
@@ -78,21 +77,22 @@ class ArchiveKeeper:
             return _publish(guard, staging, last, dest)
 
 
-def _new_row(staging: Staging, folder: str) -> Row:
-    """For the staged files, as they will lie in this folder of DEST."""
-    names = {name: folder + recorded(name) for name in staging.names}
+def _new_row(staging: Staging, root: Path) -> Row:
+    """For the staged files, as they will lie in DEST."""
+    names = {name: name_in(root, staging.target(name)) for name in staging.names}
     for name in (n for n in names if n.endswith(RESTORE_SUFFIX) and not staging.discard):
-        if restore := open_restore_file(staging.path(name)):
+        restore = open_restore_file(staging.path(name))
+        if restore and all(output.path in map(recorded, names) for output in restore.outputs):
             return row_of_restore_file(restore, names[name])
     files = [digest(staging.path(name), path) for name, path in names.items()]
     return remains(files, None, messages.FOUND())
 
 
 def _publish(guard: Guard, staging: Staging, last: str, dest: OpenDest | None) -> list[Message]:
-    staging.folder = Path(real(staging.folder))  # so that it is spelled as the rows' files are
+    staging.resolve()  # so that its files are spelled as the rows' are
     root = dest.path if dest else staging.folder
-    new = _new_row(staging, name_in(root, staging.target(last)).removesuffix(recorded(last)))
-    change = Change(guard, root, staging, new)
+    new = _new_row(staging, root)
+    change = Change(guard, root, staging, new, dest.index.shared() if dest else ())
     change.wording = messages.SUPERSEDED_BY_FORCE
     names = [name_in(root, path) for path in change.in_the_way()]
     rows = {r.key: r for n in names for r in dest.index.rows_listing(n)} if dest else {}

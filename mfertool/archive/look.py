@@ -109,6 +109,14 @@ def open_restore_file(path: Path) -> RestoreFile | None:
         raise
 
 
+def working_restore_file(path: Path) -> RestoreFile | None:
+    try:
+        restore = open_restore_file(path)
+    except MfertoolError:
+        return None
+    return restore if restore and rebuilds(restore) else None
+
+
 def is_restore_name(name: str) -> bool:
     # The resource forks that macOS leaves on shared disks copy their file's name.
     return name.lower().endswith(RESTORE_SUFFIX) and not name.startswith("._")

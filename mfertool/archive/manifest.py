@@ -37,7 +37,7 @@ _TYPES: dict[Any, tuple[str, ...]] = {
 
 def damage_error(path: Path, damage: str) -> DataError:
     """Every message about a damaged manifest names the way out."""
-    way_out = f"Put it back from a backup, or run: mfertool repair {path.parent}"
+    way_out = f"Run: mfertool repair {path.parent}"
     return DataError(f"{damage}, so a row may be lost. {way_out}", "damaged manifest", path)
 
 

@@ -9,7 +9,7 @@ from itertools import count
 from mfertool.archive import messages
 from mfertool.archive.contents import Contents
 from mfertool.archive.entry import Entry
-from mfertool.archive.look import Outputs, look_at, row_of_copy, whole_home
+from mfertool.archive.look import row_of_copy
 from mfertool.archive.manifest import row_of
 from mfertool.archive.rows import SUPERSEDED, Original, Row
 from mfertool.base.errors import MfertoolError
@@ -48,7 +48,6 @@ class Plan:
         self._part, self._allows = part, allows
         self._key: Callable[[str], str] = str if tells_apart else folded
         self._folder = lru_cache(256)(self._claim_folder)
-        self._has_homes = (self._index.root / SUPERSEDED).is_dir()
         self._db.create(_SCHEMA)
 
     def __iter__(self) -> Iterator[Entry]:
@@ -86,7 +85,7 @@ class Plan:
         for number, line in self._db.all(_ROWS, tree, folder, "link"):
             row = row_of(line)
             row = row.owner or row
-            if (place := self._place(row, folder)) and not self._has_moved(row, folder):
+            if place := self._place(row, folder):
                 yield number, row, place
 
     def _place(self, row: Row, folder: str) -> str | None:
@@ -100,13 +99,6 @@ class Plan:
         if not any(f"{name}/".startswith(self._part) for name in (place, *kept_as)):
             return None
         return "/".join(place.split("/")[self._part.count("/") :]) or "."
-
-    def _has_moved(self, row: Row, folder: str) -> bool:
-        """By a run that was killed, and so it comes back from superseded/."""
-        root = self._index.root
-        if folder or not (self._has_homes and row.output_files and whole_home(row, root)):
-            return False
-        return look_at(row, root).outputs is Outputs.MOVED
 
     def _content(self, name: str) -> str | None:
         content: str | None = self._db.one(

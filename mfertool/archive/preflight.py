@@ -56,9 +56,11 @@ def check_not_nested(dest: Path) -> None:
     outer = dest_around(Path(real(dest)))
     if outer and has_our_manifest(outer):
         start = name_in(outer, Path(real(dest))) + "/"
-        outputs = (file.path for row in Manifest(outer) for file in row.output_files)
-        if not has_our_manifest(dest) or any(path.startswith(start) for path in outputs):
-            message = f"lies in another DEST, {outer}. Name that one, or a folder outside it."
+        claimed = any(f.path.startswith(start) for row in Manifest(outer) for f in row.output_files)
+        if claimed or not has_our_manifest(dest):
+            message = (
+                f"lies in another DEST, by {outer / MANIFEST}. Name that, or a folder outside it."
+            )
             raise UsageError(message, "nested output", dest)
 
 
@@ -78,8 +80,7 @@ def check_books(dest: OpenDest, *, accept_loss: bool) -> None:
     """They must be ours, and whole unless their loss is accepted."""
     books, sums = dest.books, dest.path / CHECKSUMS
     has_rows = books.manifest.ours or dest.index.loaded
-    lines = read_checksums(dest.path) if dest.is_damaged and not has_rows else ()
-    evidently_ours = has_rows or any(line and is_restore_name(line[0]) for line in lines)
+    evidently_ours = has_rows or (dest.is_damaged and _sums_a_restore_file(dest.path))
     if not evidently_ours and (books.manifest.foreign or dest.is_damaged):
         raise UsageError(
             "is not from an earlier run here, and is never replaced, even with --force. Move it "
@@ -90,6 +91,10 @@ def check_books(dest: OpenDest, *, accept_loss: bool) -> None:
     if dest.is_damaged and not accept_loss:
         path = books.manifest.path if books.damage else sums
         raise damage_error(path, books.damage or books.checksum_damage or "")
+
+
+def _sums_a_restore_file(dest: Path) -> bool:
+    return any(line and is_restore_name(line[0]) for line in read_checksums(dest))
 
 
 def check_audience(dest: OpenDest, options: Options, key: Key | None) -> list[Message]:

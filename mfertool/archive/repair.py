@@ -49,7 +49,12 @@ def repair(
         yield from map(Verdict.of_error, contents.problems)
         yield from _unaccounted(dest, contents, accept_loss=accept_loss)
         site = Site(
-            dest=path, scratch=dest.scratch.path, guard=guard, mark="", accept_loss=accept_loss
+            dest=path,
+            scratch=dest.scratch.path,
+            guard=guard,
+            mark="",
+            shared=dest.index.shared(),
+            accept_loss=accept_loss,
         )
         db.change("CREATE TABLE audits AS SELECT line, folder FROM rows WHERE length(sums)")
         total, audits = db.one("SELECT count(*) FROM audits"), db.all("SELECT * FROM audits")

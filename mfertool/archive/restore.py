@@ -258,8 +258,10 @@ class TreeRestore:
     def _not_kept(self) -> Iterator[Result]:
         query = "SELECT folder, line FROM rows WHERE NOT exact AND length(source)"
         for folder, row in ((folder, row_of(line)) for folder, line in self._db.all(query)):
-            if (folder + (row.origin or "")).startswith(self._part):
+            is_wanted = (folder + (row.origin or "")).startswith(self._part)
+            if is_wanted and row.result.cause != "superseded":
                 why = "not reversible" if row.result.status == "converted" else "was not kept"
+                why = "was given up" if row.result.cause == "lost" else why
                 said = [messages.NOT_RESTORED(why=why)]
                 yield Result(row.result.source, "skipped", cause=why, messages=said)
 

@@ -2,7 +2,7 @@
 
 import os
 import posixpath
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -57,6 +57,7 @@ class Site:
     guard: Guard
     mark: str
     accept_loss: bool
+    shared: Collection[str]  # the folded names of files that several rows list
     key: tuple[str, str] | None = None  # the key file's path, and the mark of the run's key
     release: str = version.__version__
 
@@ -86,10 +87,9 @@ class Site:
             return True, damage_error(earlier, self.dest) if Step.REPORT in steps else None, []
         try:
             with self.staging(earlier.folder) as staging:
-                change = Change(self.guard, self.dest, staging)
+                change = Change(self.guard, self.dest, staging, None, self.shared)
                 change.wording = messages.SUPERSEDED_ALONG
                 change.do(steps, earlier, group_of(earlier.row, self.mark))
-                change.keep_restore_files(lambda name: True)
                 change.commit()
         except MfertoolError as error:
             return True, error, []

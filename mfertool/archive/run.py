@@ -180,6 +180,7 @@ class FolderRun:
             scratch=Path(here, self._dest.scratch.path),
             guard=self._guard,
             mark=mark,
+            shared=self._dest.index.shared(),
             accept_loss=settings.accept_loss,
             key=(str(key_file), self._key.mark) if self._key else None,
         )

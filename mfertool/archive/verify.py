@@ -264,7 +264,7 @@ class Audit:
             return Verdict(path, False, [str(seen).removeprefix(f"{path}: ")])
         query = "SELECT place FROM gave WHERE content = ?"
         if self._is_part_of_dest(found, seen):
-            return Verdict(path, False, ["is part of DEST"])
+            return Verdict(path, False, ["is part of DEST, or of a copy of it"])
         if (elsewhere := self._db.one(query, seen.content)) is None:
             what = "have this link" if found.kind == "link" else "rebuild these bytes"
             return Verdict(path, False, [f"DEST does not {what}"])

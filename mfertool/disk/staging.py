@@ -11,6 +11,7 @@ from mfertool.disk.files import new_file
 from mfertool.disk.folders import make_folders, remove_if_empty
 from mfertool.disk.interrupts import uninterrupted
 from mfertool.disk.names import folded, lengthened
+from mfertool.disk.paths import real
 from mfertool.disk.privacy import Privacy
 from mfertool.disk.scratch import Scratch, own_part, remove_tree, sweep
 from mfertool.disk.system import System
@@ -92,6 +93,11 @@ class Staging:
             os.stat(self.root)  # a worker makes nothing once its run has ended
         for folder in {target.parent for target in targets}:
             self._made[:0] = make_folders(folder, self.system, self._like)
+
+    def resolve(self) -> None:
+        """From now on, give each target by its real folder."""
+        self._elsewhere = {n: Path(real(p.parent), p.name) for n, p in self._elsewhere.items()}
+        self.folder = Path(real(self.folder))
 
     def path(self, name: str) -> Path:
         return Path(os.devnull) if self.discard else lengthened(self.root / name)

@@ -82,6 +82,14 @@ def test_a_listed_output_moves_to_superseded_with_its_row(site, reversible):
     assert set(site.restored().values()) == {*ORIGINALS.values(), *([B] if reversible else [])}
 
 
+def test_restoring_one_file_over_an_output_supersedes_it(site):
+    assert run("restore", "k/1.pdf", "k/1.dat", "--force").exit_code == 0
+    assert (site.verify("--deep").exit_code, set(site.restored().values())) == (
+        0,
+        {*ORIGINALS.values()},
+    )
+
+
 def test_a_replacement_that_restores_the_same_needs_no_superseded(site):
     save(site.folder, "again.mwf", A)
     call = ("convert", "again.mwf", "k/1", "--to", "wfdb-flac", "--reversible", "--force")

@@ -1,5 +1,6 @@
 """Lost and damaged books, and losses that are accepted."""
 
+import hashlib
 import shutil
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from mfertool.archive import look
 from mfertool.proof.digests import State
 from tests.archive.site import A, B, C, Site
-from tests.helpers import contents, run, run_json, save
+from tests.helpers import FIXTURES, contents, run, run_json, save
 
 pytestmark = pytest.mark.usefixtures("no_processes")
 ORIGINALS = {"y/1.mwf": A, "y/1.pdf": b"report", "2.mwf": B}
@@ -90,8 +91,6 @@ def test_a_changed_row_is_checked_against_the_files_before_it_is_sealed(site, na
 @pytest.mark.parametrize("name", ["y/1.pdf", "2.dat", "2.restore"])
 @pytest.mark.parametrize("books", ["sound", "no manifest", "a row made to fit"])
 def test_a_changed_output_never_becomes_a_sound_one(site, name, books):
-    import hashlib
-
     old = (site.dest / name).read_bytes()
     new = old[:-1] + bytes([old[-1] ^ 1])
     save(site.dest, name, new)
@@ -164,3 +163,24 @@ def test_only_a_dest_is_repaired(site):
     for folder in ("a", "k/y", "theirs", "gone", "a/2.mwf"):
         before = contents(site.folder)
         assert (run("repair", site.folder / folder).exit_code, contents(site.folder)) == (2, before)
+
+
+@pytest.mark.parametrize("books", [["manifest.jsonl"], ["manifest.jsonl", "SHA256SUMS"]], ids=len)
+@pytest.mark.parametrize("then", ["restore", "repair", "--resume", "--force", "--accept-loss"])
+def test_books_that_are_older_than_the_files_cost_no_original(tmp_path, books, then):
+    """The versions have some outputs in common, byte for byte."""
+    monitor = (FIXTURES / "monitor.mwf").read_bytes()
+    first, second, third = (monitor[:700] + bytes([n]) + monitor[701:] for n in (1, 2, 3))
+    site = Site(tmp_path, {"a.mwf": first, "a.pdf": b"one"})
+    site.keep()
+    backup = {name: (site.dest / name).read_bytes() for name in books}
+    site.add({"a.mwf": second, "a.pdf": b"two"})
+    site.keep("--resume")
+    site.add(backup, site.dest)
+    site.add({"a.mwf": third, "a.pdf": b"three"})
+    if then == "repair":
+        repair(site)
+        assert site.restored()["a.mwf"] == second
+    elif then != "restore":
+        site.convert("--whole", then, *(["--force"] if then == "--accept-loss" else []))
+    assert {first, second, b"one", b"two"} <= set(site.restored().values())

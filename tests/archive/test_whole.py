@@ -125,9 +125,8 @@ def test_no_manifest_leads_a_restore_out_of_its_dest(kept, origin, tmp_path):
             row["source_files"][0]["path"] = "escaped"
     (kept / "manifest.jsonl").write_bytes(b"".join(sealed(json.dumps(row)) for row in rows))
     for _ in range(2):
-        result = run("restore", kept, tmp_path / "again", "--force")
-        assert ("repair" in result.stderr) == (origin != "link/escaped")
-    assert not (tmp_path / "escaped").exists()
+        run("restore", kept, tmp_path / "again", "--force")
+    assert ((tmp_path / "escaped").exists(), (tmp_path / "again/2020").exists()) == (False, True)
 
 
 def flip(path):

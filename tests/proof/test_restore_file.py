@@ -11,7 +11,7 @@ import mfertool
 from mfertool.formats import sources
 from mfertool.formats.table import FORMATS, TARGETS
 from mfertool.proof import old_recipes, restore_file
-from tests.archive.site import A, Site
+from tests.archive.site import A, B, C, Site
 from tests.helpers import CORPUS, FIXTURES, ROOT, contents, names_in, needs_corpus, run, save
 from tests.proof.test_restore import SOURCES
 
@@ -110,9 +110,20 @@ def test_a_well_formed_restore_file_that_is_wrong_gives_nothing(change, tmp_path
     assert (result.exit_code, (tmp_path / "back").exists()) == (1, False)
 
 
-def independently_restored(site):
-    runpy.run_path(str(ROOT / "docs/restore_wfdb.py"))["restore"](site.dest, site.folder / "back")
+def independently_restored(site, problems=0):
+    restore = runpy.run_path(str(ROOT / "docs/restore_wfdb.py"))["restore"]
+    assert len(found := restore(site.dest, site.folder / "back")) == problems, found
     return contents(site.folder / "back")
+
+
+def test_the_manuals_restorer_takes_several_trees_and_names_what_it_cannot(tmp_path):
+    site = Site(tmp_path, {"broken.mwf": C})
+    for source, content in ((site.source, A), (site.source, B), (tmp_path / "other", A + b"\0")):
+        site.add({"1.mwf": content}, source)
+        site.keep("--resume", source=source)
+    save(site.dest, "broken.dat", bytes(80))
+    save(site.dest, "lost.restore", "")
+    assert sorted(independently_restored(site, 2).values()) == [A, A + b"\0", B]
 
 
 def test_the_manuals_restorer_uses_nothing_of_ours():
