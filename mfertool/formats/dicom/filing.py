@@ -12,7 +12,7 @@ from mfertool.formats.dicom.elements import WAVEFORM_CLASSES
 from mfertool.formats.dicom.groups import Group
 from mfertool.formats.dicom.identity import moment_of
 from mfertool.model.filing import Code, Filing, Study
-from mfertool.model.recording import Recording
+from mfertool.model.recording import Patient, Recording
 
 _STUDY = ("StudyInstanceUID", "StudyDate", "StudyTime", "AccessionNumber", "IssuerOfPatientID")
 # By how the UID of the class goes on.
@@ -24,15 +24,17 @@ _MFER_CLASSES = {"EEG": 40, "AU": 30}
 _UID = re.compile(r"[12](\.(0|[1-9]\d*))+", re.ASCII)
 
 
-def read_filing(top: Attributes, patient_id: str, codes: Mapping[str, Code]) -> Filing:
+def read_filing(
+    top: Attributes, patient_id: str, stated: Patient, codes: Mapping[str, Code]
+) -> Filing:
+    """`stated` is the patient as the attributes spell it."""
     uid = (top.text("SOPClassUID") or top.framing.sop_class).removeprefix(WAVEFORM_CLASSES)
-    stated = top.text("Modality").strip()
+    named = top.text("Modality").strip()
     modality = _MODALITIES.get(uid[:2]) or _MODALITIES.get(uid)
-    if modality in (None, "ECG") and stated in _MODALITIES.values():
-        modality = stated  # the ECG classes are borrowed for other signals
-    who = top.text("PatientID").strip(), top.text("PatientName").rstrip("^=")
+    if modality in (None, "ECG") and named in _MODALITIES.values():
+        modality = named  # the ECG classes are borrowed for other signals
     study = Study(patient_id, *(top.text(keyword).strip() for keyword in _STUDY))
-    study = study._replace(stated_id=who[0], stated_name=who[1])
+    study = study._replace(stated_id=stated.id, stated_name=stated.name)
     return Filing(modality or "", None, study, tuple(codes.items()))
 
 

@@ -161,7 +161,7 @@ def _recording(
 
     identity = read_identity(top.text, unreadable)
     carried = (group.carried.get("patient") for group in groups if group)
-    identity = identity.changed(patient=as_in_the_source(identity.patient, top, carried))
+    patient = as_in_the_source(identity.patient, top, carried)
     if identity.start is not None and (doubt := start_doubt(top.text)):
         findings.add(rules.START, 0, doubt)
     codes: dict[str, Code] = {}
@@ -172,8 +172,10 @@ def _recording(
                 homes.get(found[0], parts[0]).tables.append(found[1])
         except ValueError as error:
             findings.add(rules.BAD_VALUE, item.offset, f"an annotation is left out: {error}")
-    filing = read_filing(top, identity.patient.id, codes)
-    identity = identity.changed(filing=filing, waveform_class=waveform_class_of(filing))
+    filing = read_filing(top, patient.id, identity.patient, codes)
+    identity = identity.changed(
+        patient=patient, filing=filing, waveform_class=waveform_class_of(filing)
+    )
     _check_object(top, [group for group in groups if group and group.channels], findings)
     if shift := _origin(parts):
         findings.add(
