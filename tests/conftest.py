@@ -1,3 +1,5 @@
+from concurrent import futures
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -26,7 +28,19 @@ def read_mfer(tmp_path):
     return read
 
 
+class Inline(workers.Workers):
+    capacity = 2
+
+    def submit(self, function, job):
+        (future := futures.Future()).set_result(function(job))
+        return future
+
+    def close(self):
+        pass
+
+
 @pytest.fixture
 def no_processes(monkeypatch):
     """Starting workers takes longer than most folder runs of the tests."""
-    monkeypatch.setattr(workers, "processes", lambda count: workers.ThreadWorkers(1))
+    for name in ("processes", "ThreadWorkers"):
+        monkeypatch.setattr(workers, name, lambda count: Inline())

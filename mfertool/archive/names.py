@@ -164,11 +164,12 @@ class Names:
         """Its own name, unless it would pass for part of an output, or that name is taken."""
         folder, own = posixpath.split(origin)
         own = self._allowed(own) + ("_" if folded(origin) in RESERVED else "")
-        if self._passes_for_output(self.folder(folder) + own):
-            own = name_bytes(own)[:240].decode(errors="ignore") + STORED_SUFFIX
         stem, suffix = posixpath.splitext(own)
         for mark in _marks(key):
-            name = self.folder(folder) + self._allowed(stem + mark + suffix)
+            own = self._allowed(stem + mark + suffix)
+            if self._passes_for_output(self.folder(folder) + own):
+                own = name_bytes(own)[:240].decode(errors="ignore") + STORED_SUFFIX
+            name = self.folder(folder) + own
             is_folder = self._folder_spelled(name) or within(self._index.root, name).is_dir()
             if not (self._is_file(name) or is_folder):
                 break

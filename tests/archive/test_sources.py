@@ -120,3 +120,12 @@ def test_where_dest_holds_sources_nothing_in_the_way_is_moved(tmp_path):
     site = Site(tmp_path, {"1.mwf": A, "1.edf": "someone's"})
     result = run("convert", site.source / "1.mwf", f"{site.source}/", "--to", "edf", "--force")
     assert (result.exit_code, (site.source / "1.edf").read_text()) == (1, "someone's")
+
+
+def test_a_stored_files_suffix_never_leads_it_onto_an_output(tmp_path):
+    site = Site(tmp_path)
+    site.add({"a.dat": "first"}, tmp_path / "other")
+    site.keep(source=tmp_path / "other")
+    site.add({"a.dat": "second", "a_2.mwf": A})
+    site.keep()
+    assert (site.verify(site.source).exit_code, (site.dest / "superseded").exists()) == (0, False)
