@@ -1,8 +1,8 @@
 """Mutation tests: python -m tests.mutate core|sample [TEXT]...    It needs fork, and is not for CI.
 
-`core` tries every mutant of the guard, the decision and the restore plan; `sample` a seeded 200 of the
-rest of disk/, archive/ and proof/. With TEXT, only those whose description has one. The tests run
-once to see which lines each reaches. Then each mutant replaces one function's code in a fork.
+`core` tries every mutant of the guard, the decision and the restore plan; `sample` a seeded 200 of
+the rest of disk/, archive/ and proof/. With TEXT, only those whose description has one. The tests
+run once to see which lines each reaches. Then each mutant replaces a function's code in a fork.
 """
 
 import ast

@@ -1,11 +1,11 @@
 """What readers notice about a file. `validate` prints findings; `convert` warns from them."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum
 from itertools import islice
-from typing import Literal, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 from mfertool.base.limits import MAX_FINDINGS_PER_RULE
 from mfertool.base.messages import Kind, Message
@@ -89,6 +89,8 @@ class Findings:
         self.total = 0
         self.blocked: Finding | None = None
         self.samples_lost = False  # the file holds samples that the recording does not
+        # Where the samples lie in the file's bytes, as `Region`s, for a restore file.
+        self.regions: Callable[[], Iterable[Any]] = tuple
 
     def add(
         self,

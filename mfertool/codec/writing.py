@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, Unpack
 
 from mfertool.base import limits
 from mfertool.base.errors import RefusedError
+from mfertool.base.findings import Findings
 from mfertool.base.messages import Message
 from mfertool.base.numbers import HALF, short_text
 from mfertool.base.progress import Progress, no_progress
@@ -117,6 +118,7 @@ class WriteJob:
     stated_rates: dict[Fraction, Fraction] = field(default_factory=dict)  # by the true ones
     states_date: bool = True  # whether other programs see the date of the start
     study_uid: str = ""  # which the files of one recording's parts share
+    read_back: Findings | None = None  # once our own reader has verified the output
     _approximate: dict[str, Fraction] = field(default_factory=dict)
 
     def note(self, message: Message) -> None:

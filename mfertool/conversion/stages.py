@@ -202,14 +202,16 @@ class Conversion:
         staging: Staging,
         original: Original | None,
     ) -> None:
-        options, names = self._options, [name for _, name, _ in written]
+        options = self._options
 
         def add_restore_file(progress: Progress) -> None:
             from mfertool.proof import restore_file
 
             source = original or restore_file.Original.of(self._source.files)
+            outputs = {name: job.read_back for _, name, job in written}
+            regions = self._source.findings.regions()
             restore_file.add_restore_file(
-                source, options.reading, staging, names, self.restore_name, progress
+                source, regions, staging, outputs, self.restore_name, progress
             )
 
         together = (

@@ -52,6 +52,7 @@ class Codec(NamedTuple):
     # As `read`, but it also looks at every sample, for `validate`.
     check_samples: Read | None = None
     # Where the samples lie in the source's bytes, which a restore file then need not hold.
+    # To spare a second parse, `read` may set `Findings.regions` instead.
     regions: Callable[[Path, ReadOptions], Iterable[Region]] | None = None
     # A file of annotations alone, which `read` does not take, given the recording that it is for.
     read_annotations: ReadAnnotations | None = None

@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -98,6 +99,8 @@ def scan(
         _not_a_recording(source.path, findings)
         return None, findings
     codec = source.format.codec
+    if codec.regions:
+        findings.regions = partial(codec.regions, source.path, options)
     read = codec.check_samples if every_sample and codec.check_samples else codec.read
     recording = read(source.path, options, findings)
     if recording is not None and (excess := _excess(recording)):

@@ -16,10 +16,9 @@ from typing import NamedTuple, NotRequired, TypedDict
 from mfertool.base.numbers import ONE, ZERO
 from mfertool.codec.interleave import Block, lengths_in, sequence_size
 from mfertool.codec.packing import PACKINGS, Packing
-from mfertool.codec.reading import ReadOptions, Region, Strand
+from mfertool.codec.reading import Region, Strand
 from mfertool.codec.storage import Extents, SourceFile
 from mfertool.disk.names import recorded
-from mfertool.formats.sources import identify
 from mfertool.model.channel import Channel
 
 _LARGEST_TERM = 1 << 30  # so that no product leaves 64 bits
@@ -95,11 +94,6 @@ class _Stream:
     end: int = 0
 
 
-def _regions(path: Path, options: ReadOptions) -> list[Region]:
-    found = identify(path).format
-    return list(found.codec.regions(path, options)) if found and found.codec.regions else []
-
-
 def _size(region: Region) -> int:
     """In bytes, once it is unpacked."""
     size, packing = sum(width * count for _, width, _, count in region.extents), region.packing
@@ -128,15 +122,14 @@ def _key(part: int, channel: Channel) -> tuple[object, ...]:
 
 
 class Recipe:
-    """`outputs` are the files that name a recording. Their parts are numbered through."""
+    """`outputs` has the regions of each recording. Their parts are numbered through."""
 
-    def __init__(self, outputs: Sequence[Path]) -> None:
+    def __init__(self, outputs: Iterable[Sequence[Region]]) -> None:
         self._streams: list[_Stream] = []
         self._open: dict[object, int] = {}  # the streams that a like region may continue
         self._stored: dict[object, _Lanes] = defaultdict(_Lanes)
         parts = 0
-        for path in outputs:
-            regions = _regions(path, ReadOptions(annotators=()))
+        for regions in outputs:
             for region in regions:
                 self._add(region, parts + region.part)
             parts += max((region.part for region in regions), default=0) + 1
@@ -183,11 +176,11 @@ class Recipe:
                 stream.layout["extents"] = stream.extents.rows()
         return [stream.layout for stream in self._streams]
 
-    def regions(self, source: Path, options: ReadOptions) -> dict[Path, list[Layout]]:
+    def regions(self, source: Iterable[Region]) -> dict[Path, list[Layout]]:
         """Those of each file of the source. The bytes of a FLAC stream cannot be predicted."""
         found: dict[Path, list[Layout]] = defaultdict(list)
         lanes: dict[object, _Lanes] = defaultdict(_Lanes)
-        for region in _regions(source, options):
+        for region in source:
             layout = _layout((strand.block for strand in region.strands), region.packing)
             layout["extents"] = region.extents
             for strand, piece, block in zip(

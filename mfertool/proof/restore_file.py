@@ -5,23 +5,25 @@ import hashlib
 import json
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mfertool.base.errors import DataError, RefusedError
+from mfertool.base.findings import Findings
 from mfertool.base.limits import MAX_RECIPE_BYTES
 from mfertool.base.progress import Progress, no_progress
-from mfertool.codec.reading import ReadOptions
+from mfertool.codec.reading import ReadOptions, Region
 from mfertool.codec.storage import SourceFile
 from mfertool.disk.names import encoding_on_disk, recorded, respelled, within
 from mfertool.disk.staging import Staging
+from mfertool.formats.sources import identify, scan
 from mfertool.proof.digests import Digest, digest, sha256_of, source_digests
 from mfertool.proof.old_recipes import OldOutputs
 from mfertool.proof.prediction import Outputs, Prediction, StoredIntegers
-from mfertool.proof.recipe import Recipe
+from mfertool.proof.recipe import Layout, Recipe
 
 VERSION = 3
 _RELEASES = {1: "0.1.0", 2: "0.2.0"}  # whose recipes rest on our readers
@@ -53,24 +55,26 @@ class Original(NamedTuple):
 
 def add_restore_file(
     original: Original,
-    options: ReadOptions,
+    regions: Iterable[Region],
     staging: Staging,
-    recordings: list[str],
+    recordings: Mapping[str, Findings | None],
     name: str,
     progress: Progress,
 ) -> None:
     """Write the restore file beside the staged outputs, and prove that it rebuilds the source.
 
+    `regions` are the source's. `recordings` names the outputs, each with any reading of it so far.
     The source is the prediction XOR the residue. The prediction is made from the outputs' bytes,
     as a restore will make it, so what is left to prove is that recipe and residue read back.
     """
-    text = _recipe_text(original, options, staging, recordings)
+    recipe = Recipe(_regions_of(staging.path(name), read) for name, read in recordings.items())
+    text = _recipe_text(original, recipe.regions(regions), recipe, staging)
     packed, compressor, hashed = zlib.compress(text), zlib.compressobj(), hashlib.sha256()
-    total, done, recipe = sum(file.size for file in original.files), 0, json.loads(text)
-    outputs = StoredIntegers(recipe["streams"], lambda output: within(staging.root, output))
+    total, done, stated = sum(file.size for file in original.files), 0, json.loads(text)
+    outputs = StoredIntegers(stated["streams"], lambda output: within(staging.root, output))
     with staging.create(name) as out:
         out.write(b"%s%d\n" % (_MAGIC, VERSION) + len(packed).to_bytes(8) + packed)
-        for file, source in zip(original.files, recipe["sources"], strict=True):
+        for file, source in zip(original.files, stated["sources"], strict=True):
             prediction = Prediction(source["regions"], outputs, file.size)
             for start in range(0, file.size, _WINDOW):
                 size = min(_WINDOW, file.size - start)
@@ -84,11 +88,13 @@ def add_restore_file(
     RestoreFile(staging.path(name)).check_is(text, hashed.hexdigest())
 
 
+def _regions_of(output: Path, read: Findings | None) -> list[Region]:
+    return list((read or scan(identify(output), ReadOptions(annotators=()))[1]).regions())
+
+
 def _recipe_text(
-    original: Original, options: ReadOptions, staging: Staging, recordings: list[str]
+    original: Original, regions: Mapping[Path, list[Layout]], recipe: Recipe, staging: Staging
 ) -> bytes:
-    recipe = Recipe([staging.path(name) for name in recordings])
-    regions = recipe.regions(original.files[0].path, options)
     pairs = zip(original.files, original.digests, strict=True)
     stated = {
         "sources": [{**entry._asdict(), "regions": regions[file.path]} for file, entry in pairs],

@@ -106,6 +106,7 @@ def _read_ourselves(
     for wanted, part in zip((expected, *expected.parts), (found, *found.parts), strict=True):
         _settle(compare(wanted, part, tolerance, job.progress, everything=True, samples=samples))
     _check_findings(findings, expected)
+    job.read_back = findings
     return [*(_OWN_SAMPLES if samples else ()), *_OWN_SIGHT]
 
 

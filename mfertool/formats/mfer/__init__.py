@@ -21,13 +21,12 @@ def _conformance(path: Path, encoding: str | None) -> "Statement":
 
 
 def _load() -> Codec:
-    from mfertool.formats.mfer import dump, reader, regions
+    from mfertool.formats.mfer import dump, reader
 
     return Codec(
         read=reader.read,
         dump=dump.dump,
         rules=rules_in(rules),
-        regions=regions.regions,
         conformance=_conformance,
     )
 

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
 from itertools import chain, pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from mfertool.codec.timeline import Lane, tidy
 from mfertool.formats.mfer import rules
 from mfertool.formats.mfer.parser import Parser
 from mfertool.formats.mfer.patients import read_patient
+from mfertool.formats.mfer.regions import PlacedRun, regions
 from mfertool.formats.mfer.run import Run
 from mfertool.formats.mfer.tags import Tag
 from mfertool.model.annotation import Annotation
@@ -28,14 +29,6 @@ from mfertool.model.leads import BEAT_CLASS, WAVEFORM_CLASSES
 from mfertool.model.recording import OpaqueElement, Recording
 from mfertool.model.runs import LEAST_RUNS
 from mfertool.model.samples import Array
-
-
-class PlacedRun(NamedTuple):
-    """A run of frames, and where in which part its channels went."""
-
-    run: Run
-    part: int
-    start: Fraction
 
 
 @dataclass(eq=False, repr=False)
@@ -50,23 +43,17 @@ class _Part:
 
 
 def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
-    return read_with_runs(path, options, findings)[0]
-
-
-def read_with_runs(
-    path: Path, options: ReadOptions, findings: Findings
-) -> tuple[Recording | None, list[PlacedRun]]:
     parser = Parser(SourceFile(path), findings, options, every_frame=False)
     for _ in parser:
         pass
     if parser.events_alone:
         kind = parser.definitions.root.get(Tag.WFM)
-        return _recordings(parser, [_Part(kind.code if kind else 0)], findings)[0], []
+        return _recordings(parser, [_Part(kind.code if kind else 0)], findings)[0]
     if not parser.sequencer.runs:
         if findings.blocked is None:
             message = "the file ends without any samples; expected MWF_WAV"
             findings.add(rules.NO_WAVEFORM, parser.file.size, message)
-        return None, []
+        return None
     parts = _sort_into_parts(parser, findings)
     shift = min(ZERO, *(part.lane.segments[0].start for part in parts))
     if shift:
@@ -78,8 +65,9 @@ def read_with_runs(
         for number, part in enumerate(parts)
         for run, start in part.runs
     ]
+    findings.regions = partial(regions, path, placed)
     first, *rest = recordings
-    return first.changed(parts=tuple(rest)) if rest else first, placed
+    return first.changed(parts=tuple(rest)) if rest else first
 
 
 def _in_order(runs: list[Run]) -> list[Run]:

@@ -1,17 +1,25 @@
 """Where the samples of an MFER file lie, for a restore file to predict."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
-from mfertool.base.findings import Findings
 from mfertool.base.numbers import nearest
-from mfertool.codec.reading import ReadOptions, Region, Strand
-from mfertool.formats.mfer.reader import read_with_runs
+from mfertool.codec.reading import Region, Strand
+from mfertool.formats.mfer.run import Run
 from mfertool.formats.mfer.tags import DIFFERENCE_TYPE
 
 
-def regions(path: Path, options: ReadOptions) -> Iterator[Region]:
-    placed = read_with_runs(path, options, Findings())[1]
+class PlacedRun(NamedTuple):
+    """A run of frames, and where in which part its channels went."""
+
+    run: Run
+    part: int
+    start: Fraction
+
+
+def regions(path: Path, placed: list[PlacedRun]) -> Iterator[Region]:
     for run, part, start in (
         (each, part, begin + each.start - whole.start)
         for whole, part, begin in placed

@@ -18,14 +18,13 @@ _NUMBERS = (8, 16, 24, 32, 61, 80, 160, 212, 310, 311, 508, 516, 524)
 
 
 def _load() -> Codec:
-    from mfertool.formats.wfdb import dump, reader, regions, rules
+    from mfertool.formats.wfdb import dump, reader, rules
 
     return Codec(
         read=reader.read,
         dump=dump.dump,
         rules=rules_in(rules),
         check_samples=reader.check_samples,
-        regions=regions.regions,
         claims=reader.claims,
         read_annotations=reader.read_lone_annotations,
     )

@@ -1,8 +1,8 @@
 """Read a WFDB record, of one segment or many, with its annotation files."""
 
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from mfertool.formats.wfdb.annotations import DEFAULT_ANNOTATOR, read_annotation
 from mfertool.formats.wfdb.comments import read_comments
 from mfertool.formats.wfdb.files import member_path
 from mfertool.formats.wfdb.header import NO_FILE, Header, SegmentLine, SignalLine, parse_header
+from mfertool.formats.wfdb.regions import Piece, regions
 from mfertool.formats.wfdb.signals import (
     ASSUMED_GAIN,
     SignalFiles,
@@ -29,16 +30,6 @@ from mfertool.model.annotation_table import AnnotationTable
 from mfertool.model.channel import Channel, splice
 from mfertool.model.recording import CustomLabel, Recording, Segment
 from mfertool.model.samples import Spliced
-
-
-class _Piece(NamedTuple):
-    """One single-segment header, opened, with the time at which it is first listed."""
-
-    header: Header
-    files: SignalFiles
-    segments: list[Segment]
-    channels: dict[int, Channel]
-    start: Fraction
 
 
 def read(path: Path, options: ReadOptions, findings: Findings) -> Recording | None:
@@ -74,7 +65,8 @@ class RecordReader:
     def __init__(self, path: Path, options: ReadOptions, findings: Findings) -> None:
         self._path, self._options, self._findings = path, options, findings
         self.header = parse_header(path, options.encoding, findings, named=True)
-        self.pieces: dict[str, _Piece] = {}
+        self.pieces: dict[str, Piece] = {}
+        findings.regions = partial(regions, self.pieces)
         self.annotation_paths: list[Path] = []
         self._patient, notes, self._metadata = read_comments(self.header.comments)
         self._tables = [AnnotationTable.of(notes)]
@@ -125,7 +117,7 @@ class RecordReader:
             self._findings.add(PAST_LIMIT, 0, excess)
         return bool(excess)
 
-    def _open(self, header: Header, file: str | None, start: Fraction) -> _Piece:
+    def _open(self, header: Header, file: str | None, start: Fraction) -> Piece:
         for number, line in enumerate(header.signals):
             if not line.label:
                 header.signals[number] = line._replace(
@@ -144,7 +136,7 @@ class RecordReader:
             channels[number] = carry.restore_channel(native, fields[-1], stated_text(line))
             self._names[line.label] = channels[number].name
         segments = carry.restore_spans(Segment(ZERO, tuple(channels.values())), fields)
-        return _Piece(header, files, segments, channels, start)
+        return Piece(header, files, segments, channels, start)
 
     def _read_segments(self) -> list[Segment]:
         header, position, pieces = self.header, 0, 0
@@ -209,7 +201,7 @@ class RecordReader:
         header.frames = line.frames
         return header
 
-    def _segment(self, line: SegmentLine, start: Fraction) -> _Piece:
+    def _segment(self, line: SegmentLine, start: Fraction) -> Piece:
         if piece := self.pieces.get(line.name):
             if piece.header.frames != line.frames:
                 message = f"segment {line.name} is listed with two lengths; expected one"

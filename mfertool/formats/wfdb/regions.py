@@ -1,21 +1,33 @@
 """Where the samples of a WFDB record lie, for a restore file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
-from mfertool.base.findings import Findings
 from mfertool.base.numbers import nearest
 from mfertool.codec.interleave import Block
-from mfertool.codec.reading import ReadOptions, Region, Strand
-from mfertool.formats.wfdb.reader import RecordReader
+from mfertool.codec.reading import Region, Strand
+from mfertool.formats.wfdb.header import Header
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
+from mfertool.formats.wfdb.signals import SignalFiles
+from mfertool.model.channel import Channel
+from mfertool.model.recording import Segment
 
 
-def regions(path: Path, options: ReadOptions) -> Iterator[Region]:
-    reader = RecordReader(path, options._replace(annotators=()), Findings())
-    reader.read()
+class Piece(NamedTuple):
+    """One single-segment header, opened, with the time at which it is first listed."""
+
+    header: Header
+    files: SignalFiles
+    segments: list[Segment]
+    channels: dict[int, Channel]
+    start: Fraction
+
+
+def regions(pieces: Mapping[str, Piece]) -> Iterator[Region]:
     seen: set[Path] = set()
-    for piece in reader.pieces.values():
+    for piece in pieces.values():
         for group in piece.files.groups:
             lines = [piece.header.signals[number] for number in group.numbers]
             form = SIGNAL_FORMATS[lines[0].format]
