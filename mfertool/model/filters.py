@@ -18,6 +18,7 @@ _SPELLINGS = {
 _KIND = "|".join(f"(?P<{kind}>{spellings})" for kind, spellings in _SPELLINGS.items())
 _FILTER = re.compile(
     rf"(?<![a-z])(?:{_KIND})(?: ?filter)?(?: *[:=] *|(?<=\w\w) ?)"
+    r"(?![1-9]\d?,\d{3}(?! ?k|\d))"  # 1,000 Hz may be one, or a thousand
     r"(?:dc|off|none|nan|(?P<number>\d{1,6}(?:[.,]\d{1,8})?|\.\d{1,8})(?![.,]?\d| ?[-/] ?\d))"
     r"(?: ?(?P<unit>[km]?hz|m?s(?:ec)?))?(?![a-z\d])"
     r"(?: *\^.*?(?=\b[a-z]{3} *=|\Z))?",  # MFER's remark, as far as the next filter

@@ -22,6 +22,7 @@ from tests.helpers import channel, edf, edf_signal, recording, run, run_json, sa
         ("LPF=150 DEF=ON BEF=60^Hum filter HPF=0.05", "LPF=150 BEF=60 HPF=0.05", ["DEF=ON"]),
         ("highpass 0,5 Hz, Notch: off, TC=0.3", "HPF=0.5 HPF=0.531", []),
         ("HP:unknown LP:70Hz", "LPF=70", ["HP:unknown"]),
+        ("HP:0,016Hz LP:1,000Hz", "HPF=0.016", ["LP:1,000Hz"]),
         ("N:48-52Hz", "", ["N:48-52Hz"]),
         ("Room N5, Johnson 50", "", ["Room N5, Johnson 50"]),
         ("No filtering", "", []),
