@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime as dt
+import re
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from mfertool.formats.csv.roles import (
     usual_step,
 )
 from mfertool.formats.csv.spelling import TIME_UNITS, number_in
+from mfertool.formats.csv.titles import Stated
 from mfertool.model.recording import later
 
 Start = dt.datetime | dt.time | None
@@ -47,6 +49,8 @@ def find_axis(layout: Layout, given: Fraction | None, findings: Findings) -> Axi
         )
         if not (rate := rate or (1 / interval if interval and interval > 0 else None)):
             raise FaultError(rules.NO_RATE, None, _why_no_rate(layout))
+        if layout.stated.rate_doubt and not given:
+            findings.add(rules.RATE_GUESSED, None, layout.stated.rate_doubt)
         return Axis(1 / rate if layout.kind else ONE, rate, counts=True)
     kind, (column, *_), unit = layout.times[0]
     if unit and unit not in TIME_UNITS:
@@ -98,13 +102,24 @@ def find_origin(
     start = clock.start
     if start is None and layout.times:
         clock, start = _other_clock(layout)
-    remarks = clock.remarks if start else layout.stated.remarks
+    stated = layout.stated
+    remarks = clock.remarks if start else stated.remarks * bool(stated.start)
+    if isinstance(start, dt.time) and stated.day:
+        start, remarks = _on_day(start, stated.day, stated.start), remarks + stated.remarks
     for remark in remarks:
         findings.add(rules.ZONE_LEFT_OUT if "zone" in remark else rules.DATE_GUESSED, None, remark)
-    if start is not None:
-        return first, start
-    if (start := _unix_start(layout, axis, first)) is not None:
+    if start is None and (start := _unix_start(layout, axis, first)) is not None:
         findings.add(rules.UNIX_TIME, None, "the times were taken as Unix time, in UTC")
+    if not isinstance(start, dt.datetime) and _is_unread(stated):
+        message = (
+            f"the start in the titles, {stated.moment[:40]!r}, cannot be read, and is only a "
+            "note. Write it as 2021-03-04 10:20:30, or give --set start=..."
+        )
+        findings.add(rules.START_UNREAD, None, message)
+    if start is not None:
+        if stated.start and not _are_close(start, stated.start):
+            message = f"the titles state the start {stated.start}, but the times give {start}"
+            findings.add(rules.START_DIFFERS, None, f"{message}, which is taken")
         return first, start
     label = layout.headings[layout.time_columns[0]].label.lower() if layout.times else ""
     # A count or a time stamp runs on from whenever its device began.
@@ -122,6 +137,25 @@ def find_origin(
         message = f"the first row is at {short_text(first)} s, so missing samples come before it"
         findings.add(rules.FIRST_TIME, None, message)
     return ZERO, layout.stated.start
+
+
+def _on_day(time: dt.time, day: dt.date, stated: Start) -> Start:
+    """A time of day that lies long before the stated start is past midnight."""
+    start = dt.datetime.combine(day, time)
+    is_next_day = isinstance(stated, dt.datetime) and stated - start > dt.timedelta(hours=12)
+    return later(start, Fraction(86400)) if is_next_day else start
+
+
+def _is_unread(stated: Stated) -> bool:
+    """Whether the titles have a date that gave no day."""
+    return stated.day is None and bool(re.search(r"\d[-/.]\d+[-/.]\d", stated.moment))
+
+
+def _are_close(one: dt.datetime | dt.time, other: dt.datetime | dt.time) -> bool:
+    """A title may leave out the seconds, or the date."""
+    day = next((m for m in (one, other) if isinstance(m, dt.datetime)), _EPOCH)
+    a, b = (dt.datetime.combine(day, m) if isinstance(m, dt.time) else m for m in (one, other))
+    return abs(a - b) < dt.timedelta(minutes=1)
 
 
 def _other_clock(layout: Layout) -> tuple[Clock, Start]:

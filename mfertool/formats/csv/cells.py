@@ -16,6 +16,7 @@ import numpy as np
 
 from mfertool.base.findings import FaultError, Findings
 from mfertool.base.limits import CHUNK_SAMPLES, MAX_ROW_COMMENTS
+from mfertool.base.text import cell_text
 from mfertool.disk.temporary import no_room, spool
 from mfertool.formats.csv import rules
 from mfertool.formats.csv.clock import Clock
@@ -107,6 +108,7 @@ class Cells:
         heading = layout.headings[layout.time_columns[0]].label if layout.times else ""
         self.clock = Clock(elapsed="elapsed" in heading.lower())
         self.counter, self.comments = Counter(), dict[int, str]()  # by line
+        self._worded, self.with_words = layout.worded, set[int]()  # columns of the table
         self.width, self.rows = 2 + len(layout.channels), 0
         self.chunk_rows, self._recent = max(2, CHUNK_SAMPLES // 2 // self.width), dict[int, Array]()
         self.decimals = [Decimals() for _ in range(self.width)]
@@ -187,6 +189,8 @@ class Cells:
         layout, width = self._layout, len(self._layout.headings)
         line, comment = split_comment(line)
         cells = cells_of(line, layout.delimiter)
+        if self._worded and not is_remark(line, layout.delimiter):
+            comment = "; ".join(filter(None, [*self._take_words(cells), comment]))
         if comment and len(self.comments) < MAX_ROW_COMMENTS:
             self.comments[number] = comment
         elif comment:
@@ -195,7 +199,7 @@ class Cells:
         if is_remark(line, layout.delimiter):
             self._findings.add(rules.REMARK, None, f"line {number} is a remark, and is left out")
             return None
-        if not any(cells):
+        if not any(cells) and not comment:
             if layout.times or (len(cells) < 2 <= width):
                 return None
             # With no times, that is the only way to say that a sample is missing.
@@ -214,6 +218,18 @@ class Cells:
             self._time(number, cells),
             *(self._value(number, n, cells[n]) for n in layout.channels),
         ]
+
+    def _take_words(self, cells: list[str]) -> Iterator[str]:
+        """The text in the columns for events, whose cells are left empty."""
+        for n in self._worded:
+            if (
+                n < len(cells)
+                and cells[n].lower() not in MISSING
+                and not NUMBER.fullmatch(cells[n])
+            ):
+                self.with_words.add(n)
+                yield cell_text(cells[n])
+                cells[n] = ""
 
     def _time(self, number: int, cells: list[str]) -> float:
         if not (columns := self._layout.time_columns):

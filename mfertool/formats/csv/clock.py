@@ -40,11 +40,11 @@ class Clock:
         rest = text.replace(date[0] if date else "", "").replace(time[0] if time else "", "")
         if rest.strip(" T") or not (date or time) or self._dated not in (None, bool(date)):
             raise ValueError(cell)
-        nano = (_time_of(time) if time else 0) - ahead
+        nano = (_time_of(time, dated=bool(date)) if time else 0) - ahead
         if date:
             nano += (self._date_of(date) - _EPOCH).days * _DAY
         if self._dated is None:
-            self._begin(nano, dated=bool(date), hours=bool(time and time[1]))
+            self._begin(nano, dated=bool(date), hours=bool(time and (time[1] or time[5])))
         if isinstance(self.start, dt.time):  # which wraps at midnight
             nano += round((self._last - nano) / _DAY) * _DAY
         self._last = nano
@@ -86,9 +86,13 @@ class Clock:
         )
 
 
-def _time_of(match: re.Match[str]) -> int:
+def _time_of(match: re.Match[str], *, dated: bool) -> int:
+    """10:20 is minutes and seconds, but hours and minutes beside a date, AM or PM."""
     hours, minutes, seconds = (int(part or 0) for part in match.groups()[:3])
-    if seconds > 60 or (match[1] and minutes > 59):
+    has_hours = bool(match[1])
+    if not has_hours and not match[4] and (dated or match[5]):
+        hours, minutes, seconds, has_hours = minutes, seconds, 0, True
+    if seconds > 60 or (has_hours and minutes > 59):
         raise ValueError(match[0])
     if match[5]:
         hours = hours % 12 + (12 if match[5].upper() == "PM" else 0)

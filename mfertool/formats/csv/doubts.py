@@ -24,8 +24,10 @@ from mfertool.formats.csv.spelling import (
 )
 from mfertool.formats.csv.text import DELIMITERS, TableText, cells_of
 from mfertool.formats.csv.titles import Stated, read_titles
+from mfertool.model.channel import Channel
 from mfertool.model.leads import ecg_lead
 from mfertool.model.recording import later
+from mfertool.model.units import unit_factor
 
 Guess = tuple[Rule, str]
 _SPLIT_DECIMALS = re.compile(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?")
@@ -167,6 +169,24 @@ def doubts(
             f"{unknown} is no known unit, but was read as one. If it is part of a label, take its "
             "brackets off",
         )
+
+
+def scale_doubts(stated: Stated, channels: Sequence[Channel]) -> Iterator[Guess]:
+    """What suggests that the numbers are not in the unit that they were given."""
+    if stated.scale and all(c.unit and c.step.denominator == 1 for c in channels):
+        yield (
+            rules.UNSCALED,
+            f"the whole numbers were read as they stand, and the title {stated.scale[:60]!r} is "
+            "not applied. If they are a converter's steps, scale them first",
+        )
+    for channel in channels:
+        ending = re.search(r"(?:[_/]| in )([munµμ]?V)$", channel.label)
+        if ending and channel.unit and unit_factor(ending[1], channel.unit) != 1:
+            yield (
+                rules.OTHER_UNIT,
+                f"{channel.label} was read in {channel.unit}. If it is in {ending[1]}, put that "
+                "in brackets after its label",
+            )
 
 
 def _begins_apart(rows: Rows, column: int) -> bool:

@@ -34,6 +34,7 @@ from mfertool.model.units import base_unit
 SUFFIXES = (".csv", ".tsv")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _COUNT_OF_SAMPLES = re.compile(r"[\s,;\"]*(\d+ samples?[\s,;\"]*)+", re.IGNORECASE)
+_WORDED = re.compile(r"(event|comment|mark(er)?|annotation|note|remark|label)s?", re.IGNORECASE)
 _USUAL_LINES, _ENOUGH_ROWS = 200, 20
 
 
@@ -66,6 +67,14 @@ class Layout(NamedTuple):
     @property
     def is_timed(self) -> bool:
         return self.kind in ("number", "clock")
+
+    @property
+    def worded(self) -> list[int]:
+        """The columns that may hold events, beside samples. A table with durations has none."""
+        labels = {n: self.headings[n].label for n in self.channels}
+        found = [n for n in labels if _WORDED.fullmatch(labels[n]) and not self.headings[n].unit]
+        has_samples = len(found) < len(labels) and "duration" not in map(str.lower, labels.values())
+        return found if has_samples else []
 
 
 def _begins_as_data(row: list[str]) -> bool:
@@ -148,12 +157,11 @@ def _is_key_and_value(lines: Sequence[str], at: int, width: int) -> bool:
     `lines` end with the first row of data, which is `width` wide.
     """
     key, *values = re.split("[,;\t]", bare(lines[at]))
-    if at < 1 or all(map(bare, lines[at:])):
+    if all(map(bare, lines[at:])):
         return False
     is_unit_of_all = len(values) == 1 and base_unit(values[0]) == "V" and not is_unit(key)
-    return (
-        any(map(is_title, lines[at:-1])) or len(values) == width == 1 or (is_unit_of_all and at > 2)
-    )
+    is_pair = at > 0 and len(values) == width == 1
+    return any(map(is_title, lines[at:-1])) or is_pair or (is_unit_of_all and at > 2)
 
 
 def _top(lines: Sequence[str], rows: Rows, first: int, delimiter: str) -> _Top:

@@ -20,8 +20,9 @@ from mfertool.formats.csv import rules
 from mfertool.formats.csv.axis import find_axis, find_origin
 from mfertool.formats.csv.cells import Cells
 from mfertool.formats.csv.columns import Column, Placement
-from mfertool.formats.csv.doubts import doubts
+from mfertool.formats.csv.doubts import doubts, scale_doubts
 from mfertool.formats.csv.layout import Layout, find_layout
+from mfertool.formats.csv.roles import LEAST_ROWS
 from mfertool.formats.csv.timing import Grid, NoGridError, find_grid
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
@@ -165,7 +166,12 @@ class _Reader:
         )
         alike = len({place.stride for place in places if place.count}) < 2
         segments, channels = list[Segment](), list[Channel]()
-        for column, place in enumerate(places, 2):
+        kept = {
+            column: place
+            for column, place in enumerate(places, 2)
+            if place.count or layout.channels[column - 2] not in cells.with_words
+        }
+        for column, place in kept.items():
             samples, rate, at = self._column(column, place, (head, tail), alike=alike)
             at -= origin
             if abs((snapped := nearest(at * rate) / rate) - at) <= self._rounding():
@@ -175,7 +181,7 @@ class _Reader:
                 Segment(max(at, ZERO) + low / rate, (channel.window(low, high + 1),))
                 for low, high in samples.stretches()
             ]
-        self._note_guesses(channels)
+        self._note_guesses(list(kept.values()), channels)
         notes = tuple(Annotation(kind="note", text=title) for title in layout.titles)
         notes += tuple(Annotation(at - origin, text=cells.comments[line]) for line, at in comments)
         order = tuple(channel.name for channel in channels)
@@ -224,10 +230,10 @@ class _Reader:
             label, samples, rate, samples.step, ZERO, unit, samples.missing, lead, per_metre=spatial
         )
 
-    def _note_guesses(self, channels: list[Channel]) -> None:
+    def _note_guesses(self, places: list[Placement], channels: list[Channel]) -> None:
         layout, add = self.layout, self._findings.add
         found = doubts(layout.headings, layout.channels, layout.rows, timed=layout.is_timed)
-        for rule, message in (*layout.guesses, *found):
+        for rule, message in (*layout.guesses, *found, *scale_doubts(layout.stated, channels)):
             add(rule, None, message)
         unused = (n for time in layout.times[1:] if time.kind != "count" for n in time.columns)
         if names := _names(layout, unused):
@@ -241,14 +247,23 @@ class _Reader:
             add(
                 rules.COUNT_WRAPS, None, f"the count returns from {modulus - 1:,} to 0, and goes on"
             )
-        pairs = list(zip(self._places, channels, strict=True))
+        pairs = list(zip(places, channels, strict=True))
         place, fullest = max(pairs, key=lambda pair: pair[0].count / max(1, pair[1].length))
-        if 2 * place.count < fullest.length:
+        # At twice the rate of the times, the rows fill half of the samples and one more.
+        if 2 * place.count - (place.count >= LEAST_ROWS) * 2 < fullest.length:
             add(
                 rules.MOSTLY_MISSING,
                 None,
                 f"at {short_text(fullest.rate)} Hz, {fullest.length - place.count:,} of "
                 f"{fullest.length:,} samples are missing. Check the unit of the time, and --rate",
+            )
+        stated = None if self._options.rate else layout.stated.rate
+        if stated and not any(abs(channel.rate / stated - 1) < _SLACK for channel in channels):
+            add(
+                rules.RATE_DIFFERS,
+                None,
+                f"the titles state {short_text(stated)} Hz, but the times give "
+                f"{short_text(fullest.rate)} Hz, which is taken",
             )
         if bare := listed(c.label for c in channels if not c.unit and c.lead != STATUS_LEAD):
             self._findings.add(

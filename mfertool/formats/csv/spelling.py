@@ -14,7 +14,7 @@ NUMBER = re.compile(
 )
 _REST = r"[^,;\t]*(,\d+[^,;\t.]*)?"  # of a time, with at most a decimal comma
 CLOCK = re.compile(
-    rf"\[?(\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}([T ] *\d\d?:\d{_REST})?"
+    rf"\[?((\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}|\d{{4}}[-/]\d\d?[-/]\d)([T ] *\d\d?:\d{_REST})?"
     rf"|\d+:\d\d?((?=[:., \]]){_REST})?)"
 )
 MISSING = frozenset(("", "-", "nan", "na", "n/a", "#n/a", "null", "none"))

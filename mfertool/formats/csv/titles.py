@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from mfertool.base.limits import MAX_RATE, MIN_RATE
 from mfertool.formats.csv.clock import Clock
-from mfertool.formats.csv.spelling import CLOCK, TIME_UNITS, is_unit
+from mfertool.formats.csv.rates import stated_rates
+from mfertool.formats.csv.spelling import CLOCK, is_unit
 from mfertool.model.leads import ECG_LEADS, ecg_lead
 from mfertool.model.units import base_unit
 
@@ -18,44 +18,45 @@ def _pattern(text: str) -> re.Pattern[str]:
     return re.compile(text, re.IGNORECASE)
 
 
-_AMOUNT = r"(?P<number>[0-9]{1,9}(?:[.,][0-9]{1,12})?(?:e[-+]?[0-9]{1,3})?)(?![0-9]|[.,][0-9])"
-_UNIT_AND_MARKS = r"(?: ?[(\[](?P<before>[^()\[\]]{1,12})[)\]])?[\s\"':=,;]{1,9}"
-_RATE = _pattern(
-    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|^(?:rate|fs|sfreq|srate)"
-    r"|abtast(?:rate|frequenz)|échantillonnage|muestreo|サンプ(?:ル|リング)(?:レート|周波数))"
-    rf"{_UNIT_AND_MARKS}{_AMOUNT} ?(?P<after>[^\W\d]*)"
-)
-# Spelled out, it is the rate in any language. A filter's is written Hz.
-_HERTZ = _pattern(rf"^(?P<before>)[^\d,;\t]{{1,40}}[,;\t]\"?{_AMOUNT} ?(?P<after>hertz|ヘルツ)")
-_INTERVALS = (
-    _pattern(
-        rf"^(?:sampl(?:e|ing)[ _-]?(?:interval|period)|interval|dt){_UNIT_AND_MARKS}{_AMOUNT} ?"
-        r"(?P<after>\w*)"
-    ),
-    _pattern(rf"^(?P<before>){_AMOUNT} ?(?P<after>\w+) ?/ ?sample$"),
-)
-_HERTZ_IN = dict.fromkeys(("", "hz", "hertz", "ヘルツ", "sps", "samples", "s/s"), 1) | {"khz": 1000}
 _KEYED = re.compile(r"([^:=,;\t]{1,40}?)\"? *(?::=|[:=][,;\t]?|[,;\t])(.*)")
 _LISTED = _pattern(r'"(columns?|labels?|units?)": ?\[([^\[\]]*)\]')  # as in JSON
 _UNITS = _pattern(r"(y[ _]?)?units?( ?names?)?|einheit|unités?|unidad|単位")
 _LABELS = _pattern(r"channel[ _]?(title|name|label)s?|labels|columns")
 _LEAD = _pattern(r"leads?|ableitung|dérivation|derivación|誘導|リード")
 _START = _pattern(
-    r"((record(ed|ing)?|start(ed)?|acquisition|measurement|excel)[ _]?){0,2}(date|time|at|on)?"
-    r"([ _/]?time)?|aufzeichnungsdatum|date d.enregistrement|fecha de registro"
+    r"((record(ed|ing)?|start(ed)?|acquisition|measurement|created|excel)[ _]?){0,2}"
+    r"(date|time|at|on)?([ _/]?time)?|aufzeichnungsdatum|date d.enregistrement|fecha de registro"
     r"|(記録|測定|開始)日時?"
+)
+_MOMENT_IN_JSON = _pattern(r'"(?:start[ _]?)?(?:date|time)": ?"([^"]*)"')
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTH = rf"(?P<month>{_MONTHS})[a-z]{{0,6}}\.?"
+_SPELLED_DATES = [
+    re.compile(rf"\b{date},?[ -](?P<year>\d{{4}})\b(?:,| at)?", re.IGNORECASE | re.ASCII)
+    for date in (rf"(?P<day>\d\d?)\.?[ -]{_MONTH}", rf"{_MONTH} (?P<day>\d\d?)")
+]
+_SCALE = _pattern(
+    r"\b(?:gain|scal(?:e|ing)(?: factor)?|sensitivity|resolution|units?|lsb)\b[^\d:=,;\t]{0,12}"
+    r"[\s:=,;\"]{1,4}(?P<number>\d+(?:[.,]\d+)?+)(?! ?(?:-?bits?|mm|\d))"
 )
 _CHANNEL_COUNT = _pattern(r"([0-9]{1,3}) channels?")
 
 
 class Stated(NamedTuple):
-    """`rates` has more than one where the titles disagree. `remarks` are guesses about `start`."""
+    """`rates` has more than one where the titles disagree. `remarks` are guesses about `start`.
+
+    `moment` is the text that states the start, or a part of it. `scale` is a title with a gain.
+    """
 
     rates: tuple[Fraction, ...] = ()
     start: dt.datetime | dt.time | None = None
     labels: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    rate_doubt: str = ""
+    moment: str = ""
+    day: dt.date | None = None
+    scale: str = ""
 
     @property
     def rate(self) -> Fraction | None:
@@ -70,37 +71,40 @@ def is_title(line: str) -> bool:
     """Whether a line states something about the table, however much it looks like a header."""
     text = bare(line)[:4000]
     is_setting = bool(re.match(r"[^\W\d][\w ]*=(\t|$)", text))
-    return is_setting or bool(_rates(text, ".") or _moment(text) or any(_lists(text)))
+    return is_setting or bool(any(stated_rates(text, ".")) or _moment(text) or any(_lists(text)))
 
 
 def read_titles(titles: Sequence[str], decimal: str) -> Stated:
     texts = [bare(title)[:4000] for title in titles]
-    rates = dict.fromkeys(rate for text in texts for rate in _rates(text, decimal))
+    rates = [rate for text in texts for rate in stated_rates(text, decimal)]
     lists = [*map(_lists, texts), *_in_pairs(texts), *map(_by_value, texts)]
     labels, units = (next(filter(None, (each[n] for each in lists)), ()) for n in (0, 1))
     moments = list(filter(None, map(_moment, texts)))
     dated = next((text for text in moments if re.search(r"\d[-/.]\d+[-/.]\d", text)), "")
     timed = next((text for text in moments if ":" in text), "")
+    moment = dated if ":" in dated else f"{dated} {timed}".strip()
     clock = Clock(elapsed=False)
     with contextlib.suppress(ValueError, OverflowError):
-        if timed:  # a date alone would make up a midnight
-            clock.seconds(dated if ":" in dated else f"{dated} {timed}")
-    return Stated(tuple(rates), clock.start, labels, units, clock.remarks)
+        clock.seconds(moment)
+    return Stated(
+        tuple(dict.fromkeys(rate.hertz for rate in rates)),
+        clock.start if timed else None,  # a date alone would make up a midnight
+        labels,
+        units,
+        clock.remarks,
+        next((rate.doubt for rate in rates if rate.doubt), ""),
+        moment,
+        clock.start.date() if isinstance(clock.start, dt.datetime) else None,
+        next(filter(_states_scale, texts), ""),
+    )
 
 
-def _rates(text: str, decimal: str) -> list[Fraction]:
-    rates = []
-    for pattern in (_RATE, _HERTZ, *_INTERVALS):
-        for match in pattern.finditer(text):
-            number, unit = match["number"], (match["before"] or match["after"]).lower()
-            if decimal == "." and re.fullmatch(r"[1-9]\d?,\d00", number):
-                number = number.replace(",", "")
-            amount = Fraction(number.replace(",", "."))
-            if pattern not in _INTERVALS:
-                rates.append(amount * _HERTZ_IN.get(unit, 0))
-            elif amount and unit in TIME_UNITS:
-                rates.append(1 / (amount * TIME_UNITS[unit]))
-    return [rate for rate in rates if MIN_RATE <= rate <= MAX_RATE]
+def _states_scale(text: str) -> bool:
+    """A bare resolution is a number of bits."""
+    match = _SCALE.search(text)
+    if match is None or re.search(r"(?i)bit|^resolution\W+\d+(\.0+)?$", text[match.start() :]):
+        return False
+    return float(match["number"][:20].replace(",", ".")) != 1
 
 
 def _values(text: str) -> tuple[str, ...]:
@@ -146,8 +150,17 @@ def _in_pairs(texts: list[str]) -> list[tuple[tuple[str, ...], tuple[str, ...]]]
     return found
 
 
+def _in_figures(date: re.Match[str]) -> str:
+    month = _MONTHS.split("|").index(date["month"].lower()) + 1
+    return f"{date['year']}-{month:02}-{date['day']:0>2}"
+
+
 def _moment(text: str) -> str:
-    key, values = _keyed(text)
+    if listed := _MOMENT_IN_JSON.findall(text):
+        return " ".join(filter(CLOCK.fullmatch, listed[:2]))
+    for pattern in _SPELLED_DATES:
+        text = pattern.sub(_in_figures, text)
+    key, values = _keyed(re.sub(r"(:\d\d:\d\d),(?=\d++(?![-/.:]))", r"\1.", text))
     clocks = [value for value in values if CLOCK.fullmatch(value)]
     # "Recording time" is as often how long it lasts.
     named = key and _START.fullmatch(key) and not re.fullmatch(r"(?i)(rec|meas)\w* ?time", key)
