@@ -1,11 +1,11 @@
-"""Open files for writing: a new one, which is synced as it is closed, and a journal."""
+"""Open files for writing: a new one, and a journal."""
 
 import contextlib
 import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from mfertool.base.errors import system_error
 from mfertool.disk.privacy import Privacy
@@ -23,9 +23,12 @@ class _File(io.FileIO):
         size = self._system.write(self.fileno(), data)
         self._unsent += size
         if self._unsent > _SEND_BYTES:
-            self._system.send(self.fileno(), max(0, self.tell() - self._unsent), self._unsent)
-            self._unsent = 0
+            self.send()
         return size
+
+    def send(self) -> None:
+        self._system.send(self.fileno(), max(0, self.tell() - self._unsent), self._unsent)
+        self._unsent = 0
 
 
 def _restrict(descriptor: int, path: Path, privacy: Privacy, system: System) -> None:
@@ -33,17 +36,23 @@ def _restrict(descriptor: int, path: Path, privacy: Privacy, system: System) -> 
         system.set_mode(path, mode)
 
 
-@contextlib.contextmanager
-def new_file(
-    path: Path, privacy: Privacy, system: System, *, durable: bool = True
-) -> Iterator[BinaryIO]:
+class NewFile(io.BufferedRandom):
     """It is written and synced through one descriptor, and never opened for writing again."""
-    with io.BufferedRandom(_File(system.create(path, privacy.mode), system)) as file:
-        _restrict(file.fileno(), path, privacy, system)
-        yield file
-        file.flush()
-        if durable:
-            system.sync(file.fileno())
+
+    def __init__(self, path: Path, privacy: Privacy, system: System) -> None:
+        self._file, self._system = _File(system.create(path, privacy.mode), system), system
+        super().__init__(self._file)
+        _restrict(self.fileno(), path, privacy, system)
+
+    def send(self) -> None:
+        """Start it on its way to the disk. Files that go together are synced almost at once."""
+        self.flush()
+        self._file.send()
+
+    def seal(self) -> None:
+        with self:
+            self.flush()
+            self._system.sync(self.fileno())
 
 
 class Journal:

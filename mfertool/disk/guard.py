@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple, Protocol, Self
 
 from mfertool.base.errors import UsageError, system_error
 from mfertool.base.messages import Message
-from mfertool.disk.files import new_file
+from mfertool.disk.files import NewFile
 from mfertool.disk.folders import make_folders
 from mfertool.disk.locks import Lock
 from mfertool.disk.names import WINDOWS, extended, folded, is_portable, lengthened
@@ -201,8 +201,9 @@ class Guard:
         try:
             self.system.link(path, twin)
         except OSError:  # some disks have no hard links
-            with new_file(twin, privacy, self.system) as file:
+            with NewFile(twin, privacy, self.system) as file:
                 file.writelines(chunks_of(path))
+                file.seal()
             if not identical(path, lengthened(twin)):
                 raise OSError(errno.EIO, "the copy differs") from None
 

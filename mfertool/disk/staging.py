@@ -2,12 +2,13 @@
 
 import contextlib
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
 from mfertool.base.errors import UsageError, system_error
-from mfertool.disk.files import new_file
+from mfertool.disk.files import NewFile
 from mfertool.disk.folders import make_folders, remove_if_empty
 from mfertool.disk.interrupts import uninterrupted
 from mfertool.disk.names import folded, lengthened
@@ -25,6 +26,7 @@ class Permit(NamedTuple):
 
 
 NO_PERMIT = Permit()
+_MOST_OPEN = 16
 
 
 def exists_error(path: Path) -> UsageError:
@@ -57,6 +59,7 @@ class Staging:
         self.root = own_part(scratch) if scratch else folder
         self.names: list[str] = []
         self._elsewhere: dict[str, Path] = {}
+        self._open, self._sealing = dict[str, NewFile](), threading.Lock()
         self._stack, self._made = contextlib.ExitStack(), list[Path]()
 
     def __enter__(self) -> Self:
@@ -74,7 +77,10 @@ class Staging:
         return self
 
     def __exit__(self, *details: object) -> None:
-        self._stack.close()
+        with self._stack:
+            for file in self._open.values():
+                with contextlib.suppress(OSError):
+                    file.close()
 
     def _clear(self) -> None:
         with contextlib.suppress(OSError):
@@ -99,7 +105,18 @@ class Staging:
         self._elsewhere = {n: Path(real(p.parent), p.name) for n, p in self._elsewhere.items()}
         self.folder = Path(real(self.folder))
 
+    def _seal(self) -> None:
+        with self._sealing:
+            for name in list(self._open):
+                with self._writing(self.target(name)):
+                    self._open.pop(name).seal()
+
     def path(self, name: str) -> Path:
+        """For checking a file. So that no change can follow a check, all are synced and closed."""
+        self._seal()
+        return self._path(name)
+
+    def _path(self, name: str) -> Path:
         return Path(os.devnull) if self.discard else lengthened(self.root / name)
 
     def target(self, name: str) -> Path:
@@ -116,12 +133,15 @@ class Staging:
         if self._stream is not None:
             yield self._stream
             return
-        durable = not is_temporary(str(self.folder))
-        with (
-            self._writing(self.target(name)),
-            new_file(self.path(name), self.privacy, self.system, durable=durable) as file,
-        ):
+        if len(self._open) >= _MOST_OPEN:
+            self._seal()
+        with self._writing(self.target(name)), contextlib.ExitStack() as stack:
+            file = stack.enter_context(NewFile(self._path(name), self.privacy, self.system))
             yield file
+            if not is_temporary(str(self.folder)):
+                file.send()
+                stack.pop_all()
+                self._open[name] = file
 
     def create_link(self, name: str, text: str) -> None:
         self.names.append(name)
@@ -150,6 +170,7 @@ class Staging:
 
         `announce` is called between the two. Without `settle`, the caller syncs the folder.
         """
+        self._seal()
         order = sorted(self.names, key=lambda name: name == last)
         targets = [self.target(name) for name in order]
         moves: list[tuple[Path, Path]] = []

@@ -45,8 +45,8 @@ def test_write_sync_close_check_rename(tmp_path, monkeypatch):
     calls, descriptors, source = [], {}, save(tmp_path, "a.mwf", A)
 
     def watch(owner, name):
-        def watched(*arguments):
-            result = call(*arguments)
+        def watched(*arguments, **keywords):
+            result = call(*arguments, **keywords)
             if name == "create":
                 descriptors[result] = arguments[1].name
             on = descriptors.get(arguments[1]) if name in ("write", "sync") else None
@@ -58,11 +58,11 @@ def test_write_sync_close_check_rename(tmp_path, monkeypatch):
 
     for name in ("create", "write", "sync", "move", "sync_folder"):
         watch(System, name)
-    watch(verification, "verify")
+    watch(verification, "_read_ourselves")
     mfertool.convert(source, tmp_path / "k/x.hea", verify=True)
     assert list(dict.fromkeys(call for call in calls if call[0] != "create")) == [
-        *(("write", "x.dat"), ("sync", "x.dat"), ("write", "x.hea"), ("sync", "x.hea")),
-        *(("verify", None), ("move", "x.dat"), ("move", "x.hea"), ("sync_folder", "k")),
+        *(("write", "x.dat"), ("write", "x.hea"), ("sync", "x.dat"), ("sync", "x.hea")),
+        *(("_read_ourselves", None), ("move", "x.dat"), ("move", "x.hea"), ("sync_folder", "k")),
     ]
 
 
