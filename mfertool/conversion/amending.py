@@ -38,11 +38,11 @@ class Amendment:
         self.replaced: dict[str, str] = {}
 
     def give(self, details: Details, option: str) -> None:
-        own = self.recording.patient.id_parts.patient
-        if option == "--patients" and details.id != own and details.id == own.lstrip("0"):
-            details = details._replace(id=None)
-            self.said.append(messages.ZEROS_LOST())
+        own = self.recording.patient.id_parts.key
         added, replaced = self._take(details, replacing=True)
+        # A folder run shows no notes, and one slip in a table can misfile every recording.
+        if option == "--patients" and own not in ("", self.recording.patient.id_parts.key):
+            self.said.append(messages.OTHER_PATIENT_LISTED())
         if added:
             self.said.append(messages.DETAILS_ADDED(fields=_words(added), origin=option))
         if replaced:
@@ -135,6 +135,8 @@ class Amendment:
             new = dt.datetime.combine(day, dated(old).time())
         elif not moment.has_time:
             self.said.append(messages.MIDNIGHT())
+        if moment.says_utc:
+            self.said.append(messages.START_IN_UTC())
 
         def moved(start: dt.datetime | dt.time | None) -> dt.datetime | dt.time | None:
             if start is None or old is None:

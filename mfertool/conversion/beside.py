@@ -73,23 +73,56 @@ def _own_part(side: SideFile, source: Path, said: list[Message]) -> SideFile | N
     return side
 
 
-def read_beside(
-    source: Path,
-    paths: Sequence[Path],
-    content: Content | None,
-    patients: tuple[Patient, Patient],
-    encoding: str | None,
-) -> Beside:
-    """`patients` are the recording's own, and the same with what the user gave.
+class Sides(NamedTuple):
+    """The side files that speak for a recording, and its folder."""
 
-    Raises DataError if the side files, the folder and the recording do not name one patient.
-    """
+    files: Sequence[SideFile] = ()
+    content: Content | None = None
+    said: Sequence[Message] = ()
+
+    @property
+    def stated(self) -> list[Details]:
+        """Each ID and name that they have, the preferred one first."""
+        found = [
+            Details(each, side.details.name) for side in self.files for each in side.ids or [""]
+        ]
+        return [*found, Details(self.content and self.content.patient_id)]
+
+
+def read_sides(
+    source: Path, paths: Sequence[Path], content: Content | None, encoding: str | None
+) -> Sides:
     said: list[Message] = []
     read = filter(None, (read_side_file(path, encoding) for path in paths))
     sides = list(filter(None, (_own_part(side, source, said) for side in read)))
     if sides:
         said = [each for each in said if each != messages.NOT_ATTACHED()]
+    return Sides(sides, content, said)
+
+
+def _spellings(own: str, agreed: Sequence[str], found: Sides) -> list[Message]:
+    """A warning if the ID that is taken agrees with another only as a number."""
+    places = [("the recording", own)]
+    places += [
+        ("the side file", each) for side in found.files for each in side.ids if each in agreed
+    ]
+    places += [("the folder", found.content.patient_id)] if found.content else []
+    keys = [(place, Ids.of(each).key) for place, each in places if _number(each)]
+    for place, key in keys[1:]:
+        first, taken = keys[0]
+        if place != first and key != taken and _number(key) == _number(taken):
+            return [messages.ID_SPELLED_OTHERWISE(first=first, second=place)]
+    return []
+
+
+def agreed_beside(found: Sides, patients: tuple[Patient, Patient]) -> Beside:
+    """`patients` are the recording's own, and the same with what the user gave.
+
+    Raises DataError if the side files, the folder and the recording do not name one patient.
+    """
+    sides, content, said = found.files, found.content, list(found.said)
     claims = [(f"the side file {side.path.name}", side.ids) for side in sides if side.ids]
+    claims += [("its further patient", ids) for side in sides for ids in side.further]
     if content and _number(content.patient_id):
         claims.append(("the folder", [content.patient_id]))
     ids = claims[0][1] if claims else []
@@ -102,6 +135,8 @@ def read_beside(
         raise _other_patient("the recording", claims[0][0])
     if ids and corrected.id != own.id and _number(corrected.id) not in map(_number, ids):
         said.append(messages.OTHER_ID_GIVEN())
+    if corrected.id == own.id:
+        said += _spellings(own.id, ids, found)
     details = Details(id=next(iter(ids), None))
     for side in sides:
         details = details.over(side.details)

@@ -51,10 +51,14 @@ class Attachment(NamedTuple):
 
 
 class SideFile(NamedTuple):
-    """`details` has the first of `ids`. `flaws` says what could not be read as it stands."""
+    """`details` has the first of `ids`. `flaws` says what could not be read as it stands.
+
+    `further` has the IDs of each patient after the first, since CDA allows several.
+    """
 
     path: Path
     ids: list[str]
+    further: list[list[str]]
     details: Details
     age: int | None
     device: str
@@ -97,14 +101,8 @@ class _Reader:
 
     def read(self, path: Path) -> SideFile:
         root = self._root
-        target = next(_within(root, "recordTarget"), root.find("recordTarget"))
-        role = next(_within(target, "patientRole"), target)
-        people = [*_within(target, "patientPatient"), *_within(target, "patient")]
-        person = people[0] if people else role.find("patient")
-        stated = role.all("id") + person.all("id")
-        if _local(person) == "patientPatient":  # where an ID outside the patient is the ECG's
-            stated = person.all("id") or stated
-        ids = [text for each in stated if Ids.of(text := each.get("extension")).key]
+        targets = list(_within(root, "recordTarget")) or [root.find("recordTarget")]
+        (person, ids), *others = map(_patient, targets)
         sex, born = None, self._moment(person.find("birthTime"), "the birth date")
         with contextlib.suppress(UsageError):
             sex = parse_sex(person.find("administrativeGenderCode").get("code"))
@@ -120,6 +118,7 @@ class _Reader:
         return SideFile(
             path,
             ids,
+            [stated for _, stated in others if stated],
             details,
             _age(root),
             device * is_device,
@@ -145,6 +144,17 @@ class _Reader:
             times += [low for each in _within(root, "effectiveTime") for low in each.all("low")]
         stated = next((each for each in times if each.get("value")), None)
         return self._moment(stated, "the time of the ECG") if stated else None
+
+
+def _patient(target: Element) -> tuple[Element, list[str]]:
+    """The person of a recordTarget, and their IDs."""
+    role = next(_within(target, "patientRole"), target)
+    people = [*_within(target, "patientPatient"), *_within(target, "patient")]
+    person = people[0] if people else role.find("patient")
+    stated = role.all("id") + person.all("id")
+    if _local(person) == "patientPatient":  # where an ID outside the patient is the ECG's
+        stated = person.all("id") or stated
+    return person, [text for each in stated if Ids.of(text := each.get("extension")).key]
 
 
 def _script(name: Element) -> Script:

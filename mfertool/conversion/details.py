@@ -17,6 +17,7 @@ class Moment(NamedTuple):
 
     at: dt.datetime
     within: dt.timedelta = dt.timedelta(microseconds=1)
+    says_utc: bool = False
 
     @property
     def has_time(self) -> bool:
@@ -63,6 +64,7 @@ _TIME = re.compile(
     r" ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?$",
     re.ASCII,
 )
+_UTC = re.compile(r"(Z|UTC|[-+]00(:?00)?)$")
 _DATE = re.compile(r"(\d+|[A-Z]{3,9})[-./年 ]+(\d+|[A-Z]{3,9})[-./月, ]+(\d+)[日T, ]*", re.ASCII)
 _EXAMPLE = "Write it as 2020-04-05, or 2020-04-05 06:07:08"
 
@@ -112,7 +114,8 @@ def parse_moment(text: str) -> Moment:
     except ValueError:
         raise UsageError(f"is no date. {_EXAMPLE}.") from None
     unit = 10 ** -len(digits) if second else 60 if minute else _DAY.total_seconds()
-    return Moment(dt.datetime.combine(day, clock), dt.timedelta(seconds=unit))
+    says_utc = bool(minute and _UTC.search(text))
+    return Moment(dt.datetime.combine(day, clock), dt.timedelta(seconds=unit), says_utc)
 
 
 def parse_sex(text: str) -> Sex | None:

@@ -87,20 +87,28 @@ def _amended(
     recording: Recording, options: Options, row: Details | None, path: str, content: Content | None
 ) -> Known:
     from mfertool.conversion.amending import Amendment
-    from mfertool.conversion.beside import read_beside
+    from mfertool.conversion.beside import Sides, agreed_beside, read_sides
     from mfertool.conversion.details import Details, details_of_set
+    from mfertool.conversion.spoiled_cells import mended
 
     amendment, files = Amendment(recording), [Path(options.patients)] if options.patients else []
-    overruled = dict.fromkeys(options.set)
-    amendment.give((row or Details())._replace(**overruled), "--patients")
-    amendment.give(details_of_set(options.set), "--set")
+    own, sides = recording.patient, Sides()
     if options.side_files and path:
-        paths, patients = (
-            side_files(path, content),
-            (recording.patient, amendment.recording.patient),
-        )
-        amendment.fill(read_beside(Path(path), paths, content, patients, options.encoding))
+        paths = side_files(path, content)
+        sides = read_sides(Path(path), paths, content, options.encoding)
         files += paths
+    row = (row or Details())._replace(**dict.fromkeys(options.set))
+    row, said = mended(row, [Details(own.id_parts.patient, own.name), *sides.stated])
+    amendment.said += said
+    amendment.give(row, "--patients")
+    amendment.give(details_of_set(options.set), "--set")
+    if options.anonymize and not options.pseudonyms:
+        labels = (("id", "ID"), ("name", "name"))
+        amendment.said += [
+            messages.SET_IN_VAIN(field=word) for f, word in labels if f in options.set
+        ]
+    if options.side_files and path:
+        amendment.fill(agreed_beside(sides, (own, amendment.recording.patient)))
         if not amendment.recording.patient.id_parts.key:
             amendment.said.append(messages.NO_SIDE_FILE())
     amendment.settle()

@@ -132,12 +132,52 @@ MIDNIGHT = Kind(
     "A date alone is given as the start, and the recording has no time of day",
     "Give the time too, as in 2020-04-05 06:07.",
 )
+SET_IN_VAIN = Kind(
+    "set-anonymized",
+    "warning",
+    "--anonymize also takes out the {field} that --set gives",
+    "--set gives details before anonymizing, so its ID or name does not reach the output",
+    "To label an anonymous output, convert it once more with --set.",
+)
+START_IN_UTC = Kind(
+    "start-in-utc",
+    "warning",
+    "the start is given in UTC, but its time of day is taken as local time",
+    "A start is marked as UTC, and recordings state local time",
+    "If the place of recording was not on UTC, give the local time with --set or --patients.",
+)
 ZEROS_LOST = Kind(
     "patients-zeros-lost",
     "warning",
-    "the ID of --patients is the recording's without its leading zeros, so they are kept",
-    "A spreadsheet seems to have taken the leading zeros off an ID",
+    "the ID of --patients is the known one read as a number, so that is kept with all its digits",
+    "A spreadsheet seems to have made a number of an ID, as by taking off its leading zeros",
     "Open the table with the column id as text, and check its other IDs. --set does replace it.",
+)
+CHARACTERS_LOST = Kind(
+    "patients-characters-lost",
+    "warning",
+    "the {field} of --patients has question marks, as if saved in a set that lacks its characters",
+    "An ID or a name in --patients seems to have lost characters when the table was saved",
+    "Enter them anew, and save the table as UTF-8.",
+)
+CHARACTERS_KEPT = CHARACTERS_LOST.worded(
+    "the {field} of --patients is the known one with question marks for some characters, so "
+    "those are kept"
+)
+NO_VALUE = Kind(
+    "patients-no-value",
+    "warning",
+    "the {field} of --patients is {cell}, which stands for no value, so it changes nothing",
+    "A cell of --patients holds what a failed look-up or an export puts for no value",
+    "Give the value, or empty the cell. --set takes any text.",
+)
+OTHER_PATIENT_LISTED = Kind(
+    "patients-other-id",
+    "warning",
+    "--patients gives the recording to another patient ID than its own",
+    "A row of --patients replaces a recording's patient ID",
+    "If you did not mean it, check that the table's columns were sorted together. If you did, "
+    "check that the name, sex and birth date are the new patient's.",
 )
 COLUMNS_UNUSED = Kind(
     "patients-columns-unused",
@@ -226,6 +266,13 @@ SIDE_FILE_DIFFERS = Kind(
 )
 OTHER_ID_GIVEN = SIDE_FILE_DIFFERS.worded(
     "the side file has another ID than the one given, and still fills what is empty"
+)
+ID_SPELLED_OTHERWISE = Kind(
+    "side-file-id-spelling",
+    "warning",
+    "{first} and {second} differ in the ID's leading zeros or case; that of {first} is taken",
+    "One ID has two spellings, which a PACS and --pseudonyms take for two patients",
+    "Look at the IDs with inspect --side-files --csv, and give one spelling with --patients.",
 )
 WITHDRAWN = Kind(
     "record-left-out",

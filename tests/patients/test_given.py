@@ -300,3 +300,57 @@ def test_what_a_spreadsheet_cuts_off_the_catalogue_is_kept():
     found = mfertool.open("out/z.mwf")
     assert (found.patient.id, found.start.second) == ("0042^E1^", 40)
     assert "patients-zeros-lost" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("own", "cells", "code"),
+    [
+        (("0000042", "A"), ("42.0", "A"), "patients-zeros-lost"),
+        (("1234567890123456", "A"), ("1234567890123450", "A"), "patients-zeros-lost"),
+        (("7", "髙橋^^𠮷子"), ("7", "髙橋^^??子"), "patients-characters-lost"),
+        (("患者7", "Müller"), ("??7", "M?ller"), "patients-characters-lost"),
+        *(
+            (("7", "A"), (cell, cell), "patients-no-value")
+            for cell in ("#N/A", "#REF!", "0", "NULL")
+        ),
+        (("", ""), ("#N/A", "NaN"), "patients-no-value"),
+    ],
+)
+def test_a_spoiled_cell_is_no_correction(own, cells, code):
+    ecg("in/a.mwf", *own)
+    row = with_table(table(["a.mwf", *cells]).encode("cp932")).rows["a.mwf"]
+    assert output(row).patient == Patient(*own)
+    assert {each for each in said(row) if each.startswith("patients-")} == {code}
+
+
+def test_text_that_is_like_a_spoiled_cell_is_taken():
+    ecg("in/a.mwf", name="佐藤")
+    ecg("in/b.mwf")
+    rows = with_table(table(["a.mwf", "1", "?田"], ["b.mwf", "#12", "NA"])).rows
+    found = [(output(row).patient, len(row["warnings"])) for row in rows.values()]
+    assert found == [(Patient("1", "?田"), 1), (Patient("#12", "NA"), 0)]
+
+
+def test_a_folder_run_shows_that_recordings_change_their_patient():
+    for name, own in zip("abcd", ("1", "2", "３", "0"), strict=True):
+        ecg(f"in/{name}.mwf", own)
+    rows = with_table("source,id\na,2\nb,1\nc,3\nd,4\n").rows
+    moved = [name for name, row in rows.items() if "patients-other-id" in said(row)]
+    assert moved == ["a.mwf", "b.mwf"]
+    shown = run("convert", "in", "edf/", "--to", "edf", "--patients", "t.csv")
+    assert "another patient ID" in shown.stderr
+
+
+@pytest.mark.parametrize(
+    ("zone", "warns"),
+    [("Z", True), ("+00:00", True), (" UTC", True), ("+09:00", False), ("", False)],
+)
+def test_a_start_in_utc_gets_a_warning(zone, warns):
+    row = convert(ecg("a.mwf"), "b.mwf", f"--set=start=2020-01-10T09:00:00{zone}").rows["a.mwf"]
+    assert (output(row).start, "start-in-utc" in said(row)) == (JANUARY, warns)
+
+
+@pytest.mark.parametrize("hiding", [["--anonymize"], ["--pseudonyms", "key"]], ids=str)
+def test_an_id_that_anonymizing_makes_useless_gets_a_warning(hiding):
+    row = convert(ecg("a.mwf"), "b.mwf", "--set=id=CASE1", *hiding).rows["a.mwf"]
+    assert ("set-anonymized" in said(row)) == (output(row).patient.id == "") == (len(hiding) == 1)

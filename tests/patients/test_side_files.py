@@ -243,3 +243,35 @@ def test_a_side_file_is_never_overwritten():
     save(HERE, "a.xml", cda())
     done = run("convert", ecg("a.mwf"), "a.xml", "--to", "csv", "--side-files", "--force")
     assert (done.exit_code, Path("a.xml").read_bytes()) == (2, cda())
+
+
+def test_a_catalogue_that_a_spreadsheet_has_saved_splits_no_patient():
+    stored_record(1, JANUARY, names="<name>𠮷田</name>")
+    stored_record(2, FEBRUARY)[1].unlink()
+    listed = run("inspect", "in", "--csv", "--side-files").stdout
+    save(HERE, "t.csv", listed.replace(",0000042,", ",42,").encode("cp932", "replace"))
+    rows = convert("in", "out/", "--to", "dicom", "--side-files", "--patients", "t.csv").rows
+    found = [pydicom.dcmread(row["outputs"][0]) for row in rows.values()]
+    assert [(each.PatientID, each.PatientName) for each in found] == [
+        (HER.id, "𠮷田"),
+        (HER.id, ""),
+    ]
+    assert all("patients-zeros-lost" in said(row) for row in rows.values())
+
+
+@pytest.mark.parametrize(("own", "stated"), [("42", "0000042"), ("", "42")])
+def test_two_spellings_of_one_id_get_a_warning(own, stated):
+    path, side = stored_record(1, JANUARY, id=own)
+    side.write_bytes(cda(id=stated))
+    row = alone(path)
+    assert (output(row).patient.id, "side-file-id-spelling" in said(row)) == ("42", True)
+    save(HERE, "t.csv", "source,id\n1.MWF,0000042\n")
+    row = alone(path, "--patients", "t.csv")
+    assert (output(row).patient.id, "side-file-id-spelling" in said(row)) == (HER.id, False)
+
+
+@pytest.mark.parametrize(("second", "status"), [("0000043", "failed"), ("0000042", "converted")])
+def test_a_side_file_of_two_patients_fails(second, status):
+    role = f'<recordTarget><patientRole><id extension="{second}"/></patientRole></recordTarget>'
+    save(HERE, "a.xml", cda().replace(b"<documentationOf>", f"{role}<documentationOf>".encode()))
+    assert alone(ecg("a.mwf"))["status"] == status
