@@ -61,11 +61,11 @@ def name_in(dest: Path, path: Path) -> str:
 
 
 def rows_listing(manifest: Manifest, name: str) -> list[Row]:
-    """Without loading the rest of the manifest."""
-    latest = {row.key: row for row in manifest.mentioning(posixpath.basename(name))}
+    """Those that own this file. The rest of the manifest is not loaded."""
+    latest = {row.key: row.owner for row in manifest.mentioning(posixpath.basename(name))}
     return [
         row
-        for row in latest.values()
+        for row in filter(None, latest.values())
         if any(_are_one(manifest.folder, file.path, name) for file in row.output_files)
     ]
 

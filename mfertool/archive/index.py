@@ -194,7 +194,8 @@ class Index:
 
     def rows_listing(self, path: str) -> list[Row]:
         query = "SELECT DISTINCT line FROM listed WHERE folded = ?"
-        return [row_of(line) for (line,) in self.db.all(query, folded(path))]
+        rows = (row_of(line).owner for (line,) in self.db.all(query, folded(path)))
+        return list(filter(None, rows))
 
     def shared(self) -> set[str]:
         """The folded names that several rows list, as they may once books have been repaired."""

@@ -24,8 +24,8 @@ from mfertool.base.errors import DataError, UsageError
 from mfertool.base.messages import Message
 from mfertool.batch.database import Database
 from mfertool.disk.folders import prune
-from mfertool.disk.guard import BOOKS, RESTORE_SUFFIX, Guard, books_above, only_copy
-from mfertool.disk.names import folded, recorded
+from mfertool.disk.guard import BOOKS, Guard, books_above, only_copy
+from mfertool.disk.names import folded, recorded, within
 from mfertool.disk.privacy import Privacy
 from mfertool.disk.staging import Staging
 from mfertool.proof.digests import digest
@@ -47,10 +47,10 @@ def _dest_listing(path: Path, command: bytes) -> Path | None:
         if rows and manifest.unfinished:
             way_out = "Finish that with --resume, or choose another name"
             raise only_copy(path, f"is from a run into {dest} that has not ended", way_out)
-        is_copy = any((row.owner or row).result.stored for row in rows)
-        if rows and (is_copy or found or SUPERSEDED in dest.parts):
-            raise only_copy(path, f"is kept in {dest}, and may be the only copy")
-        found = dest if rows else found
+        for row in rows:
+            if row.result.stored or found or SUPERSEDED in dest.parts:
+                raise only_copy(path, f"is kept in {dest}, and may be the only copy")
+            found = dest
     return found
 
 
@@ -67,12 +67,11 @@ class ArchiveKeeper:
 
     def publish(self, guard: Guard, staging: Staging, last: str) -> list[Message]:
         in_the_way = filter(os.path.lexists, map(staging.target, staging.names))
-        dests = {_dest_listing(path, guard.command) for path in in_the_way} - {None}
-        if len(dests) > 1:
-            raise only_copy(staging.target(last), "has files that two folder runs list")
+        # A file that another DEST lists too is not kept here, and so gets no permit.
+        path = next(filter(None, (_dest_listing(each, guard.command) for each in in_the_way)), None)
         with contextlib.ExitStack() as stack:
             dest = None
-            if path := next(iter(dests), None):
+            if path:
                 dest = stack.enter_context(OpenDest(path, guard, stack.enter_context(Database())))
             return _publish(guard, staging, last, dest)
 
@@ -80,9 +79,10 @@ class ArchiveKeeper:
 def _new_row(staging: Staging, root: Path) -> Row:
     """For the staged files, as they will lie in DEST."""
     names = {name: name_in(root, staging.target(name)) for name in staging.names}
-    for name in (n for n in names if n.endswith(RESTORE_SUFFIX) and not staging.discard):
+    for name in names:
         restore = open_restore_file(staging.path(name))
-        if restore and all(output.path in map(recorded, names) for output in restore.outputs):
+        # One that is restored by itself has none of its outputs here.
+        if restore and restore.outputs[0].path in map(recorded, names):
             return row_of_restore_file(restore, names[name])
     files = [digest(staging.path(name), path) for name, path in names.items()]
     return remains(files, None, messages.FOUND())
@@ -100,12 +100,12 @@ def _publish(guard: Guard, staging: Staging, last: str, dest: OpenDest | None) -
         way_out = f"Run: mfertool repair {root}"
         raise only_copy(staging.target(last), "is in a DEST whose books disagree", way_out)
     for row in rows.values():
-        earlier = look_at(row.owner or row, root)
+        earlier = look_at(row, root)
         steps = decide(Facts(earlier.outputs, offer_of(new, earlier.row)))
         if Step.REPORT in steps:
             raise UsageError(str(damage_error(earlier, root)), "only copy")
         change.do(steps, earlier)
-    change.keep_restore_files(dest.index.lists if dest else lambda name: False)
+    change.keep_restore_files(lambda name: bool(_dest_listing(within(root, name), guard.command)))
     if dest:
         dest.begin(Privacy())
     change.commit(last)
@@ -114,7 +114,7 @@ def _publish(guard: Guard, staging: Staging, last: str, dest: OpenDest | None) -
             if number:
                 row = row.emptied("superseded", messages.SUPERSEDED_BEFORE())
             else:
-                row = _in_place_of(row.owner or row, new)
+                row = _in_place_of(row, new)
             dest.record(Packed.of(row))
         dest.drop_spares(change.spares)
     else:
@@ -128,7 +128,7 @@ def _in_place_of(old: Row, new: Row) -> Row:
     """The new files take the row's place, so that DEST stays fully listed."""
     new = replace(new, source_path=old.source_path, format=old.format, name=old.name)
     if not new.is_exact:
-        return replace(new, origin=old.origin, options=old.options)
+        return replace(new, options=old.options)
     if hashes(new.source_files) == hashes(old.source_files):
         return replace(new, origin=old.origin, source_files=old.source_files, also_at=old.also_at)
     return new

@@ -1,12 +1,14 @@
 """No command, with --force or without, costs a DEST an original."""
 
 import contextlib
+import os
 import shutil
 
 import pytest
 
 import mfertool
-from mfertool.archive import guard_for
+from mfertool.archive import guard_for, look
+from mfertool.proof.digests import State
 from tests.archive.site import A, B, C, Site, link
 from tests.helpers import FIXTURES, contents, names_in, run, save
 
@@ -163,6 +165,7 @@ def test_a_restore_file_protects_all_that_it_needs(tmp_path, restore_name, victi
     (site.dest / "x.restore").rename(site.dest / restore_name)
     assert run("convert", site.source / "b.mwf", site.dest / victim, "--force").exit_code == 0
     assert list(site.restored().values()) == [original]
+    assert [path.name for path in site.dest.glob("*.*")] == [victim]
 
 
 def test_a_restore_file_that_cannot_be_read_gives_no_permit(tmp_path):
@@ -259,3 +262,128 @@ def test_a_dry_run_changes_nothing(site, call):
 def test_a_copy_of_dest_is_as_well_guarded(site):
     shutil.copytree(site.dest, "copy")
     assert run("annotations", "b.mwf", "copy/1.csv", "--force").exit_code == 2
+
+
+def refusal(path, **settings):
+    """What the guard of `convert --force` says of a file; None if it may be replaced."""
+    try:
+        guard_for(force=True, supersedes=True, **settings).check(path)
+    except mfertool.UsageError as error:
+        return str(error)
+    return None
+
+
+def test_what_the_keeper_says_of_each_state_of_the_books(site):
+    manifest, new = site.dest / "manifest.jsonl", save(site.dest, "new.csv", "unlisted")
+    sound = manifest.read_bytes()
+    assert [refusal(path) for path in (new, site.dest / "1.hea")] == [None, None]
+    manifest.write_bytes(sound.replace(b"1.pdf", b"2.pdf"))
+    assert "is damaged" in refusal(new)
+    site.reseal(lambda row: None)
+    manifest.write_bytes(sound + b'{"version": 3, "sou')
+    assert (refusal(new), "has not ended" in refusal(site.dest / "1.hea")) == (None, True)
+
+
+def test_a_stored_copy_stays_protected_when_its_source_fails(site):
+    def fail(row):
+        if row["origin"] == "1.pdf":
+            row.update(earlier=dict(row), stored=False, status="failed", outputs=[])
+
+    site.reseal(fail)
+    assert "may be the only copy" in refusal(site.dest / "1.pdf")
+
+
+def test_a_file_that_two_dests_list_is_never_replaced(tmp_path):
+    """As 0.2.0 left it, when it was run into a folder of its own DEST."""
+    site, inner = Site(tmp_path, {"y/1.mwf": A}), Site(tmp_path / "inner", {"1.mwf": A})
+    for each in (site, inner):
+        each.convert()
+    shutil.copytree(inner.dest, site.dest / "y", dirs_exist_ok=True)
+    assert "may be the only copy" in refusal(site.dest / "y/1.hea")
+    assert run("convert", inner.source, site.dest / "y", "--to", "wfdb", "-f").exit_code == 2
+
+
+def test_an_unlisted_file_in_superseded_and_a_foreign_manifest_may_be_replaced(site):
+    site.add({"1.mwf": C})
+    site.keep("--resume")
+    (header,) = site.dest.glob("superseded/*/1.hea")
+    assert refusal(save(header.parent, "new.csv", "x")) is None
+    assert refusal(save(site.folder, "theirs/manifest.jsonl", '{"their": 1}\n')) is None
+
+
+def test_a_further_file_is_checked_before_it_is_put_in_place(site):
+    save(site.folder, "x.dat", "someone's")
+    assert run("convert", "b.mwf", "x.hea").exit_code == 2
+    assert (site.folder / "x.dat").read_text() == "someone's"
+
+
+def test_a_replacement_of_two_rows_outputs_supersedes_both(tmp_path):
+    site = Site(tmp_path, {"1.mwf": A})
+    site.convert("--to", "edf", "--reversible")
+    site.convert("--to", "wfdb", "--resume")
+    other = save(tmp_path, "b.mwf", B)
+    assert run("convert", other, site.dest / "1.hea", "--reversible", "--force").exit_code == 0
+    assert (site.verify("--deep").exit_code, len(list(site.dest.glob("superseded/*")))) == (0, 2)
+    assert sorted(site.restored().values()) == [A, B]
+    assert [bool(row["outputs"]) for row in site.rows()].count(True) == 1
+
+
+def test_an_output_that_cannot_be_read_is_not_replaced(site, monkeypatch):
+    monkeypatch.setattr(look, "state_of", lambda path, wanted: State.UNREADABLE)
+    before = contents(site.dest)
+    assert (run("convert", "b.mwf", "k/1.hea", "-f").exit_code, contents(site.dest)) == (2, before)
+
+
+def test_the_same_source_again_leaves_no_spare_beside_a_lone_result(tmp_path):
+    source = save(tmp_path, "a.mwf", A)
+    for to in ("wfdb", "wfdb-flac"):
+        mfertool.convert(source, tmp_path / "k/x", to=to, reversible=True, force=True)
+    assert sorted(path.name for path in (tmp_path / "k").iterdir()) == [
+        "x.dat",
+        "x.hea",
+        "x.restore",
+    ]
+
+
+def test_a_replacement_in_a_subfolder_keeps_what_the_row_knew(tmp_path):
+    site = Site(tmp_path, {"y/a b.mwf": A})
+    os.utime(site.source / "y/a b.mwf", (1e9, 1e9))
+    site.keep()
+    call = ("convert", save(tmp_path, "c.mwf", A), site.dest / "y/a_b", "--reversible", "--force")
+    assert run(*call, "--to", "wfdb-flac").exit_code == 0
+    assert run("restore", site.dest, tmp_path / "back").exit_code == site.verify().exit_code == 0
+    assert (tmp_path / "back/y/a b.mwf").stat().st_mtime == 1e9
+    save(tmp_path, "c.mwf", B)
+    assert "moved to superseded/y/a_b." in run(*call).stderr
+    assert (site.verify().exit_code, site.restored()["y/c.mwf"]) == (0, B)
+
+
+def test_a_replaced_output_leaves_an_anonymous_dest_anonymous(tmp_path):
+    site = Site(tmp_path, {"1.mwf": A})
+    site.convert("--anonymize")
+    run("convert", save(tmp_path, "b.mwf", B), site.dest / "1.hea", "--anonymize", "--force")
+    assert site.convert("--anonymize", "--resume").exit_code == 0
+
+
+def test_an_original_that_is_a_restore_file_is_not_taken_for_a_result(tmp_path):
+    site = Site(tmp_path, {"1.mwf": A})
+    mfertool.convert(save(tmp_path, "b.mwf", B), tmp_path / "x.edf", reversible=True)
+    (tmp_path / "x.restore").rename(site.source / "theirs")
+    site.keep()
+    assert run("restore", site.dest / "theirs", site.dest / "1.restore", "--force").exit_code == 0
+    assert (site.verify().exit_code, A in site.restore()[1].values()) == (0, True)
+
+
+@pytest.mark.parametrize("repaired", [False, True])
+def test_outputs_that_another_row_lists_stay_when_a_restore_file_goes(tmp_path, repaired):
+    """A plain run's row, and a restore file that has come beside its outputs since."""
+    site = Site(tmp_path, {"1.mwf": A})
+    site.convert()
+    mfertool.convert(site.source / "1.mwf", tmp_path / "1.hea", reversible=True)
+    shutil.copyfile(tmp_path / "1.restore", site.dest / "1.restore")
+    if repaired:
+        run("repair", site.dest)
+    other = save(tmp_path, "b.mwf", B)
+    assert run("convert", other, site.dest / "1.edf", "--reversible", "--force").exit_code == 0
+    assert mfertool.compare(site.source / "1.mwf", site.dest / "1.hea").equal
+    assert sorted(site.restored().values()) == [A, B]

@@ -1,5 +1,6 @@
 """The rules of disk/ one by one, and what Wine cannot show as pure functions."""
 
+import contextlib
 import errno
 import os
 import stat
@@ -314,3 +315,59 @@ def test_a_group_that_is_not_the_sources_gets_what_others_get():
     assert [Privacy(0o640, gid).correction(made) for gid in (5, 6, -1)] == [None, 0o600, 0o600]
     assert Privacy(0o644, 6).correction(made) is None
     assert Privacy(0o640, 5).and_also(Privacy(0o644, 6)) == Privacy(0o640, -1)
+
+
+def test_a_twin_and_the_books_are_durable_before_anything_rests_on_them(tmp_path, monkeypatch):
+    site, calls = Site(tmp_path, {"1.pdf": "first"}), []
+    site.keep()
+    site.add({"1.pdf": "second"})
+    for name in ("move", "replace", "sync_folder"):
+        real = getattr(System, name)
+
+        def watched(system, *arguments, name=name, call=real):
+            calls.append(f"{name} {arguments[-1].name.partition('.pdf')[0]}")
+            return call(system, *arguments)
+
+        monkeypatch.setattr(System, name, watched)
+    site.keep("--resume")
+    kept = calls[calls.index("sync_folder kept~") :][:6]
+    assert kept[1:] == [
+        "move 1",
+        "sync_folder superseded",
+        "sync_folder k",
+        "replace 1",
+        "sync_folder k",
+    ]
+    assert calls[-4:] == [
+        "replace SHA256SUMS",
+        "sync_folder k",
+        "replace manifest.jsonl",
+        "sync_folder k",
+    ]
+
+
+def test_the_guard_words_each_failure_of_the_disk_and_leaves_no_draft(tmp_path, monkeypatch):
+    file, guard = save(tmp_path, "x", "x"), guard_for(force=False)
+    with Staging(tmp_path, REAL) as staging, contextlib.closing(guard.lock(tmp_path)) as lock:
+        spare = guard.keep([file], tmp_path / "home", staging, Privacy(), lambda home: None)
+        guard.drop_spare(spare, staging.root)
+        monkeypatch.setattr(System, "move", refuse(errno.EIO))
+        monkeypatch.setattr(System, "open_or_create", refuse(errno.EROFS))
+        for call in (
+            lambda: guard.keep([file], tmp_path / "home", staging, Privacy(), lambda home: None),
+            lambda: guard.replace_books(staging, lock),
+            lambda: guard.lock(tmp_path),
+        ):
+            with pytest.raises(UsageError, match="cannot write"):
+                call()
+        assert not list(staging.root.glob("*~"))
+
+
+def test_the_guard_checks_before_any_work(tmp_path, monkeypatch):
+    file, guard = save(tmp_path, "x", "x"), guard_for(force=True)
+    with pytest.raises(UsageError, match="is the source"), guard.reading(file).writing(file):
+        pytest.fail("the work began")
+    monkeypatch.setitem(check_name.__kwdefaults__, "windows", True)
+    guard.check(tmp_path / "fine.edf")
+    with pytest.raises(UsageError, match="hidden stream"):
+        guard.check(tmp_path / "NUL.edf")

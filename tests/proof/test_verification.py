@@ -11,6 +11,7 @@ import pytest
 import mfertool
 from mfertool import Annotation, Patient
 from mfertool.conversion.stages import Conversion
+from mfertool.interop.judges import JUDGES
 from tests.helpers import channel, recording, run, run_json, segmented
 
 LEAD = channel("II", [1111, 2, 9, 4] * 125, "i2", rate=250, step=5, missing=9)
@@ -181,3 +182,35 @@ def test_two_folders_are_compared_recording_by_recording(tmp_path):
         False,
         True,
     ]
+
+
+def test_a_wrong_sample_in_a_further_part(tmp_path, monkeypatch):
+    beat = recording(channel("II", [2222, 3], "i2", rate=250, step=5), waveform_class=9)
+    made = recording(LEAD, parts=(beat,))
+    assert mfertool.write(made, tmp_path / "sound.mwf", parts="keep", verify=True).verified
+    damaged(monkeypatch, "x.mwf", lambda data: data.replace((2222).to_bytes(2), (2223).to_bytes(2)))
+    with pytest.raises(mfertool.DataError, match="failed verification"):
+        mfertool.write(made, tmp_path / "x.mwf", parts="keep", verify=True)
+
+
+@pytest.mark.parametrize("name", ["x.hea", "x.edf"])
+@pytest.mark.parametrize("field", ["times", "texts"])
+def test_an_annotation_that_only_the_library_misses(name, field, tmp_path, monkeypatch):
+    judge = type(JUDGES["wfdb" if name == "x.hea" else "pyedflib"])
+    marks = judge.marks
+
+    def misread(*arguments):
+        found = marks(*arguments)
+        wrong = {"times": found.times + 0.1, "texts": [""] * len(found.texts)}
+        return found._replace(**{field: wrong[field]})
+
+    monkeypatch.setattr(judge, "marks", misread)
+    with pytest.raises(mfertool.DataError, match="annotation at"):
+        mfertool.write(PLAIN, tmp_path / name, verify=True)
+
+
+def test_a_gain_that_is_slightly_off(tmp_path, monkeypatch):
+    """The largest sample is then a tenth of a step off."""
+    damaged(monkeypatch, "x.hea", lambda data: data.replace(b" 200", b" 200.02"))
+    with pytest.raises(mfertool.DataError, match="failed verification"):
+        mfertool.write(PLAIN, tmp_path / "x.hea", verify=True)
