@@ -16,6 +16,7 @@ import threading
 import time
 import types
 from collections import Counter, defaultdict
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ TESTS = ["tests/disk", "tests/archive", "tests/proof"]
 SLOW = (
     "every_call or histories or cluster or systems or test_folder or real_files or manuals or large"
 )
+BUDGET = float(os.environ.get("BUDGET", 12))  # seconds of tests for a mutant, the quickest first
 SWAPS = {
     ast.Eq: ast.NotEq, ast.NotEq: ast.Eq, ast.Is: ast.IsNot, ast.IsNot: ast.Is, ast.In: ast.NotIn,
     ast.NotIn: ast.In, ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE, ast.GtE: ast.Gt,
@@ -159,6 +161,10 @@ class Plugin:
             lines = range(mutant.old.lineno, mutant.old.end_lineno + 1)
             items = set().union(*(self.reached[str(mutant.path), line] for line in lines))
             items = sorted(items, key=lambda item: (-kills[item], self.seconds[item]))
+            spent = accumulate(self.seconds[item] for item in items)
+            items = [
+                item for item, seconds in zip(items, spent, strict=True) if seconds < BUDGET
+            ] or items[:1]
             if killer := items and self.killer(mutant, items, functions):
                 kills[killer] += 1
             else:

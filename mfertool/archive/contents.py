@@ -113,13 +113,16 @@ class Contents:
         self.index, self._db, self.books = index, index.db, dict[str, Books]()
         self.problems: list[MfertoolError] = []  # of what could not be read
         self.mended: set[str] = set()  # the folders that have got rows
-        self._db.create("CREATE TABLE unlisted (path);")
+        self._db.create("CREATE TABLE unlisted (path UNIQUE);")
         if own.manifest.ours or own.damage:
             self.books[""] = own
         homes = index.root / SUPERSEDED
         self._walk(homes if homes.is_dir() and not is_link(homes) else None, pruned)
         self._disown_moved_rows()
         self._walk(index.root, lambda folder: folder == homes or pruned(folder))
+        self._db.change("DELETE FROM unlisted WHERE path IN (SELECT path FROM strays)")
+        respelled = [[path] for path in self.unlisted() if index.lists(path)]
+        self._db.change_many("DELETE FROM unlisted WHERE path = ?", respelled)
 
     def _walk(self, top: Path | None, pruned: Callable[[Path], bool]) -> None:
         for folder, files, error in walk_folders(top, pruned) if top else ():
@@ -153,8 +156,10 @@ class Contents:
             if found.manifest.ours or any(read_checksums(found.manifest.folder)):
                 self.books[folder] = found
         names = (recorded(n) for n in files if not (n in BOOKS and folder in self.books))
-        unknown = [[folder + name] for name in names if not self._is_known(folder + name)]
-        self._db.change_many("INSERT INTO unlisted VALUES (?)", unknown)
+        paths = (folder + name for name in names)
+        query = """INSERT INTO unlisted SELECT ?1
+            WHERE NOT EXISTS (SELECT 1 FROM listed WHERE (folded, path) = (?2, ?1))"""
+        self._db.change_many(query, ((path, folded(path)) for path in paths))
 
     def unlisted(self) -> Iterator[str]:
         """The files that neither a manifest nor its checksums list."""

@@ -80,10 +80,13 @@ class Books:
 
 
 class Index:
-    """`strays` are the lines of SHA256SUMS that no row accounts for."""
+    """`strays` are the lines of SHA256SUMS that no row accounts for.
 
-    def __init__(self, db: Database, root: Path) -> None:
-        self.db, self.root, self.loaded = db, root, 0
+    A restore plan needs the table `originals`, which is filled only on request.
+    """
+
+    def __init__(self, db: Database, root: Path, *, originals: bool = False) -> None:
+        self.db, self.root, self.loaded, self._wants_originals = db, root, 0, originals
         self.audiences: set[str] = set()
         db.create(_SCHEMA)
 
@@ -113,7 +116,7 @@ class Index:
         outputs = ((folder + path, size, sha256) for path, size, sha256 in row.output_files)
         values = ((folded(output[0]), *output, self.loaded) for output in outputs)
         self.db.change_many("INSERT INTO files VALUES (?, ?, ?, ?, ?, 0)", values)
-        if (owner := row.owner or row).is_exact:
+        if self._wants_originals and (owner := row.owner or row).is_exact:
             files: list[tuple[object, ...]]
             files = [(owner.origin_of(f), f.sha256, f.linked) for f in owner.source_files]
             files = files or [(owner.origin, owner.target, False)]

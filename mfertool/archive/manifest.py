@@ -6,7 +6,9 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from operator import itemgetter
 from pathlib import Path, PurePosixPath
+from types import NoneType
 from typing import Any, NamedTuple
 
 from mfertool.archive.rows import Original, Row, Stamp
@@ -26,13 +28,15 @@ _SEAL_BYTES, _LONGEST_LINE = 80, 16 * MAX_HEADER_BYTES
 _SUM = re.compile(rb"(\\?)([0-9a-f]{64}) [ *](?:\./)?([^\0]+?)\r?\n")
 _ESCAPES = {b"\\\\": b"\\", b"\\n": b"\n", b"\\r": b"\r"}
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
-_TYPES: dict[Any, tuple[str, ...]] = {
-    str: ("source", "source_path", "format", "time"),
-    str | None: ("target", "error", "cause", "verifier"),
-    list: ("outputs", "notes", "warnings", "left_out", "also_at"),
-    dict: ("options", "verified_by"),
-    bool: ("verified", "stored"),
+_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("source", "source_path", "format", "time"), str),
+    **dict.fromkeys(("target", "error", "cause", "verifier"), (str, NoneType)),
+    **dict.fromkeys(("outputs", "notes", "warnings", "left_out", "also_at"), list),
+    **dict.fromkeys(("options", "verified_by"), dict),
+    **dict.fromkeys(("verified", "stored"), bool),
 }
+_typed_values = itemgetter(*_TYPES)
+_PLAIN_KEYS = ("source_path", "format", "origin", "name", "kind", "target", "options", "group")
 
 
 def damage_error(path: Path, damage: str) -> DataError:
@@ -97,8 +101,9 @@ def _row(stated: Any) -> Row:
         stamp=_stamp(stated["stat"]),
         earlier=_row(stated["earlier"]) if stated["earlier"] else None,
         also_at=tuple(stated["also_at"]),
-        **{key: stated[key] for key in ("source_path", "format", "origin", "name", "kind")},
-        **{key: stated[key] for key in ("target", "options", "group", "tool_version", "time")},
+        tool_version=stated["tool_version"],
+        time=stated["time"],
+        **{key: stated[key] for key in _PLAIN_KEYS},
     )
 
 
@@ -110,7 +115,7 @@ def _is_sound(stated: Any) -> bool:
     texts = stated["notes"] + stated["warnings"] + stated["left_out"] + stated["also_at"]
     is_copy = kind == "file" and stated["stored"]
     checks = (
-        all(isinstance(stated[key], each) for each, keys in _TYPES.items() for key in keys),
+        all(map(isinstance, _typed_values(stated), _TYPES.values())),
         stated["status"] in ("converted", "skipped", "refused", "failed"),
         kind in ("file", "folder") or (kind == "link" and "\0" not in (stated["target"] or "\0")),
         all(map(is_inside, paths + stated["outputs"])),

@@ -56,7 +56,7 @@ class Plan:
         for folder, tree in self._db.all(_TREES):
             top, said = "", list[Message]()
             if tree and folder == last_folder and self._collides(folder, tree):
-                name = posixpath.basename(tree.rstrip("/:")) or "tree"
+                name = posixpath.basename(tree.rstrip("/:")) or "root"
                 base = "" if self._part else folder
                 top = next(n for n in _numbered(base + self._allowed(name), "") if self._is_free(n))
                 said = [messages.OWN_FOLDER(tree=tree, place=top)]
@@ -90,7 +90,7 @@ class Plan:
 
     def _place(self, row: Row, folder: str) -> str | None:
         """Where it would come back by itself; None if it is not in the part that is wanted."""
-        origin = row.origin or row.name or "original"
+        origin = row.origin or row.name or ""
         if row.group and f"{SUPERSEDED}/" in folder:
             place = f"{folder.rpartition(f'{SUPERSEDED}/')[0]}{SUPERSEDED}/{row.group}/{origin}"
         else:

@@ -173,7 +173,7 @@ class TreeRestore:
     def __iter__(self) -> Iterator[Result]:
         system = self._guard.system
         with Database("CREATE TABLE later (kind, place, line);") as self._db:
-            index = Index(self._db, self._root)
+            index = Index(self._db, self._root, originals=True)
             contents = Contents(index, index.load(), is_folder(self._dest))
             contents.recover()
             self.total = index.loaded

@@ -18,7 +18,7 @@ from mfertool.batch import workers
 from mfertool.batch.database import Database
 from mfertool.batch.discovery import Discovery, Exclusions, Found, empty_source
 from mfertool.disk.guard import CHECKSUMS, MANIFEST
-from mfertool.disk.names import native, recorded, slashed, within
+from mfertool.disk.names import located, native, recorded, slashed, within
 from mfertool.disk.paths import is_link, lies_in, real
 from mfertool.formats.sources import locate
 from mfertool.proof.digests import Digest, State, digest, state_of
@@ -169,7 +169,8 @@ class Audit:
         if not any((self.dest / name).is_file() for name in (MANIFEST, CHECKSUMS)):
             message = f"has no {MANIFEST}. Name the DEST of a folder run. If it is one, run repair."
             raise UsageError(message, "no manifest", self.dest)
-        self._index = index = Index(self._db, self.dest)
+        counts_originals = self._deep or (self.dest / SUPERSEDED).is_dir()
+        self._index = index = Index(self._db, self.dest, originals=counts_originals)
         contents = Contents(index, index.load())
         listed_rows = index.loaded
         contents.recover()
@@ -216,9 +217,9 @@ class Audit:
 
     def _other_outputs(self) -> Iterator[Verdict]:
         unchecked = "FROM listed WHERE id NOT IN ran"
-        total, root = self._db.one(f"SELECT count(*) {unchecked}"), self.dest
+        total, root = self._db.one(f"SELECT count(*) {unchecked}"), str(self.dest)
         outputs = (
-            _Output(str(within(root, path)), Digest(path, size, sha256), source)
+            _Output(located(root, path), Digest(path, size, sha256), source)
             for path, size, sha256, source in self._db.all(
                 f"SELECT path, size, sha256, source {unchecked}"
             )

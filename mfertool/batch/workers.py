@@ -206,5 +206,5 @@ def run_jobs(
                     suspects += batch
             else:
                 fitting = int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6))
-                size = max(1, min(fitting, size + 1 + size // 4, MAX_BATCH))
+                size = max(1, min(fitting, size + 1 + size // 2, MAX_BATCH))
                 yield from zip(batch, outcomes, strict=True)

@@ -1,7 +1,6 @@
 """What a conversion is asked to do, and what it reports."""
 
 import contextlib
-import copy
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import MISSING, Field, InitVar, dataclass, field, fields, replace
@@ -247,7 +246,7 @@ class Result:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Result":
         """Undo `as_json`. Other keys are passed over, and those of later releases may be absent."""
-        known = {f.name: copy.copy(stored[f.name]) for f in fields(cls) if f.name in stored}
+        known = {name: stored[name] for name in _RESULT_FIELDS if name in stored}
         return cls(**known, messages=stored.get("messages", []))
 
     def say(self, *messages: Message) -> None:
@@ -264,7 +263,10 @@ class Result:
 
     def as_json(self) -> dict[str, Any]:
         messages = [message.as_json() for message in self._coded_notes()]
-        return {f.name: getattr(self, f.name) for f in fields(self)} | {"messages": messages}
+        return {name: getattr(self, name) for name in _RESULT_FIELDS} | {"messages": messages}
+
+
+_RESULT_FIELDS = [each.name for each in fields(Result)]
 
 
 def _is_warning(message: Message) -> bool:

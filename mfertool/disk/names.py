@@ -15,6 +15,7 @@ WINDOWS = sys.platform == "win32"
 _AS_RECORDED = sys.getfilesystemencoding() == "utf-8"
 _FORBIDDEN = re.compile(r'[<>:"\\|?*\x00-\x1f\ud800-\udfff]|[. ]\Z')
 _DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\.|\Z)", re.I)
+_LEADS_OUT = re.compile(r"\0|(\A|/)\.{0,2}(/|\Z)")
 _LONGEST_NAME, _CUT_NAME = 255, 45
 _LONGEST_PLAIN_PATH = 247  # on Windows, for a folder
 _EXTENDED, _EXTENDED_SHARE = "\\\\?\\", "\\\\?\\UNC\\"
@@ -63,16 +64,18 @@ def portable(name: str) -> str:
 
 def is_inside(name: object) -> bool:
     """Whether a recorded path stays within the folder that it is taken from."""
-    if not isinstance(name, str) or "\0" in name:
-        return False
-    return not {"", ".", ".."}.intersection(name.split("/"))
+    return isinstance(name, str) and not _LEADS_OUT.search(name)
+
+
+def located(folder: str | Path, name: str) -> str:
+    """The path of a recorded name. No part of it is taken for a drive, a device or a stream."""
+    if WINDOWS:
+        return extended(os.path.join(folder, *map(portable, name.split("/"))))
+    return os.path.join(folder, native(name))
 
 
 def within(folder: Path, name: str) -> Path:
-    """The path of a recorded name. No part of it is taken for a drive, a device or a stream."""
-    if WINDOWS:
-        return lengthened(folder.joinpath(*map(portable, name.split("/"))))
-    return folder / native(name)
+    return Path(located(folder, name)) if WINDOWS else folder / native(name)
 
 
 def extended(path: str | Path) -> str:

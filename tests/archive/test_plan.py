@@ -8,7 +8,9 @@ import subprocess
 import pytest
 
 import mfertool
-from mfertool.archive import verify
+from mfertool.archive import plan, verify
+from mfertool.base.errors import UsageError
+from mfertool.disk.scratch import Scratch
 from tests.archive.site import A, B, C, Site, link
 from tests.helpers import FIXTURES, contents, names_in, posix_only, run, run_json, save
 
@@ -394,3 +396,132 @@ def test_a_stored_file_with_the_name_of_a_book_is_superseded(tmp_path, name):
     assert (run("restore", site.dest, tmp_path / "b").exit_code, site.verify().exit_code) == (0, 0)
     found = [(tmp_path / "b" / each).read_bytes() for each in names_in(tmp_path / "b")]
     assert found == [b"first", b"second"]
+
+
+def test_on_a_disk_that_refuses_names_and_is_blind_to_case(tmp_path, monkeypatch):
+    site = Site(tmp_path, {"1.txt": "one", "2.txt": "two", "3.txt": "three", "y/4.txt": "four"})
+    site.keep()
+    names = {"1.txt": "a.txt", "2.txt": "A.txt", "3.txt": "b?.txt", "y/4.txt": "c?/4.txt"}
+    site.reseal(lambda row: row.update(origin=names.get(row["origin"], row["origin"])))
+    older(site)
+    monkeypatch.setattr(Scratch, "tells_names_apart", lambda scratch: False)
+    monkeypatch.setattr(Scratch, "allows", lambda scratch, name: "?" not in name)
+    result, files = site.restore()
+    assert files == {"a.txt": b"one", "A_2.txt": b"two", "b_.txt": b"three", "c_/4.txt": b"four"}
+    assert (result.stderr.count("does not allow"), result.stderr.count("another original")) == (
+        2,
+        1,
+    )
+
+
+def test_two_trees_in_a_part_and_in_a_dest_within_a_folder(tmp_path):
+    site = two_discs(tmp_path, {"y/1.mwf": A}, {"y/1.mwf": B})
+    assert site.restore(part="y")[1] == {"1.mwf": A, "cd1/1.mwf": B}
+    save(tmp_path, "all/a/1.txt", "x")
+    site.dest = site.dest.rename(tmp_path / "all/k").parent
+    assert site.restore()[1] == {"k/y/1.mwf": A, "k/cd1/y/1.mwf": B}
+
+
+def test_a_tree_from_the_top_of_a_disk_and_a_row_of_no_tree(tmp_path):
+    site = two_discs(tmp_path, {"1.mwf": A}, {"1.mwf": B})
+
+    def move(row, to):
+        if "cd1" in row["source"]:
+            row["source_path"] = to + row["origin"].lstrip(".")
+
+    site.reseal(lambda row: move(row, "/"))
+    assert site.restored() == {"1.mwf": A, "root/1.mwf": B}
+    site.reseal(lambda row: move(row, "unknown:"))
+    assert site.restored() == {"1.mwf": A, "1_2.mwf": B}
+
+
+def test_a_record_whose_names_are_taken_moves_as_one(tmp_path):
+    site = Site(tmp_path, RECORD)
+    site.keep()
+    older(site)
+    site.retire()
+    site.add({"record.atr": "a letter"})
+    site.keep("--resume")
+    (site.dest / "manifest.jsonl").unlink()
+    files = site.restored()
+    assert sorted(files.values()) == sorted([*RECORD.values(), b"a letter"])
+    assert (
+        len({name.rpartition("/")[0] for name, data in files.items() if data in RECORD.values()})
+        == 1
+    )
+
+
+def test_a_superseded_file_comes_back_in_the_first_tree_of_its_folder(tmp_path):
+    site = Site(tmp_path, {"y/1.mwf": A})
+    site.keep()
+    site.convert("--force", "--duration", "0.01")
+    (name,) = site.restored()
+    (home,) = site.dest.glob("superseded/y/*")
+    assert name == f"superseded/y/{home.name}/1.mwf"
+    assert site.restore(part=home.relative_to(site.dest))[1] == {"1.mwf": A}
+
+
+def test_a_part_is_named_as_dest_spells_it_and_takes_only_its_own_unlisted_files(tmp_path):
+    site = Site(tmp_path, {"superseded/1.mwf": A, "y/2.mwf": B})
+    site.keep()
+    site.add({"superseded_/mine.txt": "mine", "y/other.txt": "other"}, site.dest)
+    assert site.restore(part="superseded_")[1] == {"1.mwf": A, "mine.txt": b"mine"}
+
+
+def test_unlisted_files_that_cannot_be_copied(tmp_path, monkeypatch):
+    def refuse(path, name):
+        raise UsageError("cannot read", path=path)
+
+    site = Site(tmp_path, {"1.mwf": A})
+    site.keep()
+    link(site.dest / "dangling", "nowhere")
+    assert site.restored() == {"1.mwf": A}
+    save(site.dest, "locked.txt", "x")
+    monkeypatch.setattr(plan, "digest", refuse)
+    result, files = site.restore()
+    assert (result.exit_code, "locked.txt" in result.stderr, files) == (1, True, {"1.mwf": A})
+
+
+def test_links_of_two_trees_and_a_row_that_two_trees_share(tmp_path):
+    site = Site(tmp_path)
+    for disc, target in (("cd2", "one"), ("cd1", "two")):
+        site.add({"same.txt": "shared"}, tmp_path / disc)
+        link(tmp_path / disc / "link", target)
+        site.keep(source=tmp_path / disc)
+        if disc == "cd2":
+            older(site)
+    run("restore", site.dest, tmp_path / "b")
+    assert [os.readlink(tmp_path / "b" / name) for name in ("link", "cd1/link")] == ["one", "two"]
+
+
+def test_a_row_that_two_trees_have_in_one_place_is_restored_once(tmp_path):
+    site = two_discs(tmp_path, {"1.mwf": A}, {"1.mwf": A})
+    rows = run_json("restore", site.dest, tmp_path / "b")
+    assert [row["source"] for row in rows if not row["cause"]] == [str(site.dest / "1.restore")]
+
+
+def test_a_link_that_leads_to_other_bytes_is_not_counted_on(tmp_path):
+    site = Site(tmp_path, RECORD | {"twin/copy.dat": RECORD["record.dat"]})
+    (site.source / "record.dat").rename(tmp_path / "pool.dat")
+    link(site.source / "record.dat", "../pool.dat")
+    site.convert("--whole", "--allow-outside")
+    assert site.restored()["record.dat"] == RECORD["record.dat"]
+
+
+@pytest.mark.parametrize("name", ["1.pdf", "1.dat", "1.restore"])
+@pytest.mark.parametrize("harm", ["is missing", "has changed"])
+def test_the_piece_at_fault_is_named_with_its_state(tmp_path, name, harm):
+    site = Site(tmp_path, {"1.mwf": A, "1.pdf": "report"})
+    site.keep()
+    (site.dest / name).unlink() if harm == "is missing" else save(site.dest, name, bytes(80))
+    (row,) = (row for row in run_json("restore", site.dest, tmp_path / "b") if row["error"])
+    assert row["error"].startswith(f"{site.dest / name}: {harm}, and 1.")
+    assert row["cause"] == f"{harm.split()[1]} piece"
+
+
+def test_a_failure_to_write_is_not_blamed_on_a_changed_piece(tmp_path):
+    site = Site(tmp_path, {"1.mwf": A})
+    site.keep()
+    save(site.dest, "1.hea", "changed")
+    result = run("restore", site.dest / "1.restore", save(tmp_path, "there.mwf", "x"))
+    assert (result.exit_code, "already exists" in result.stderr) == (2, True)

@@ -220,14 +220,20 @@ def retiring(bench):
         check = ("sh", "-c", f"cd {kept} && exec sha256sum --check --quiet SHA256SUMS")
         costs = bench.measure({"ours": (TOOL, "verify", kept), "theirs": check})
         ratio(f"`verify` of {work}", costs["ours"], "`sha256sum --check`", costs["theirs"], 1.5)
-    table("`verify` of", "Takes")
+
+
+def many(bench):
+    table("Small files", "`convert --whole`", "`verify`", "`restore`", "`repair`, with no manifest")
     for count in (10_000, 100_000):
-        source, kept = (
-            inputs.letters(bench.folder / f"letters-{count}", count),
-            bench.folder / f"kept-{count}",
-        )
-        run_once((TOOL, "convert", source, kept, "--to", "wfdb", "--whole"))
-        row(f"{count:,} small files", shown(run_once((TOOL, "verify", kept))))
+        source, kept = inputs.letters(bench.folder / f"letters-{count}", count), bench.out / "kept"
+        shutil.rmtree(bench.out, ignore_errors=True)
+        costs = [
+            run_once((TOOL, "convert", source, kept, "--to", "wfdb", "--whole")),
+            run_once((TOOL, "verify", kept)),
+            run_once((TOOL, "restore", kept, bench.out / "back")),
+        ]
+        (kept / "manifest.jsonl").unlink()
+        row(f"{count:,}", *map(shown, (*costs, run_once((TOOL, "repair", kept)))))
 
 
 def formats(bench):
@@ -316,6 +322,7 @@ SECTIONS = {
         formats,
         archive,
         retiring,
+        many,
         disclosure,
         cluster,
     )
