@@ -19,10 +19,11 @@ from mfertool.base.limits import (
     RATE_LIMITS,
 )
 from mfertool.base.numbers import ONE, ZERO, decimal_text, short_text
-from mfertool.base.text import listed
+from mfertool.base.text import listed, try_decode
 from mfertool.codec.cart_marks import CALIBRATION
 from mfertool.codec.reading import ReadOptions
 from mfertool.codec.storage import SourceFile
+from mfertool.codec.xml_text import codec_named, instead_of_latin_1, misdeclared
 from mfertool.model.annotation import Annotation
 from mfertool.model.channel import Channel
 from mfertool.model.leads import ECG_LEADS, ecg_lead
@@ -30,6 +31,7 @@ from mfertool.model.recording import Patient, Recording, Segment
 from mfertool.model.samples import Array, InMemory, Samples
 
 PADDING = 32767
+FIRST_YEAR = 1000  # two digits name no century, and the year 1 is a program's blank
 _DAYS = {"months": Fraction(30), "weeks": Fraction(7), "days": ONE, "hours": Fraction(1, 24)}
 
 
@@ -114,6 +116,21 @@ class Cart:
         if self._unpacked > MAX_UNPACKED_SAMPLES:
             message = f"the samples unpack past the limit of {MAX_UNPACKED_SAMPLES:,}"
             raise FaultError(PAST_LIMIT, offset, message)
+
+    def date(self, offset: int, name: str, year: int, month: int, day: int) -> dt.date | None:
+        """Numbers that are all 0 or less state no date."""
+        with contextlib.suppress(ValueError):
+            if year >= FIRST_YEAR:
+                return dt.date(year, month, day)
+        if max(year, month, day) > 0:
+            self.unreadable(offset, name)
+        return None
+
+    def latin(self, offset: int, raw: bytes) -> str:
+        """Text that should be Latin-1, unless its bytes show otherwise."""
+        if guess := instead_of_latin_1(raw):
+            self.assume(offset, misdeclared("Latin-1", guess))
+        return try_decode(raw, codec_named(guess or "") or "latin-1") or raw.decode("latin-1")
 
     def start(
         self, offset: int, date: dt.date | None, time: dt.time | None

@@ -4,7 +4,7 @@ import binascii
 import contextlib
 import datetime as dt
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import lru_cache
 from pathlib import Path
@@ -22,7 +22,10 @@ from mfertool.model.recording import Recording
 _SHOWN_CHARACTERS, _LONGEST_NUMBER = 200, 110
 _YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/](\d\d?)[-/](\d{4})", re.ASCII)
-_TIME = re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:\.(\d{1,6}))?)?", re.ASCII)
+_TIME = re.compile(
+    r"(\d\d?):(\d\d)(?::(\d\d)(?:\.(\d{1,6})0*)?)? ?(?:([AP]M)|(Z|[+-]\d\d(?::?\d\d)?))?",
+    re.ASCII | re.IGNORECASE,
+)
 
 
 class XmlReader(NamedTuple):
@@ -97,23 +100,42 @@ def from_base64(cart: Cart, element: Element) -> bytes:
         raise cart.damaged(element.offset, f"{element.name} is not sound Base64") from None
 
 
-def date_in(cart: Cart, offset: int, name: str, text: str) -> dt.date | None:
-    """Year-month-day or month-day-year, by where the four digits stand."""
-    with contextlib.suppress(ValueError):
-        if found := _YEAR_FIRST.fullmatch(text):
-            return dt.date(int(found[1]), int(found[2]), int(found[3]))
-        if found := _YEAR_LAST.fullmatch(text):
-            return dt.date(int(found[3]), int(found[1]), int(found[2]))
+def writes_day_first(cart: Cart, dates: Iterable[Element]) -> bool:
+    """Month-day-year is usual, but the dates of a file that fit only one order tell its own."""
+    found = [(each, m) for each in dates if (m := _YEAR_LAST.fullmatch(each.text))]
+    telling = next((each for each, m in found if int(m[2]) <= 12 < int(m[1]) <= 31), None)
+    if telling is None:
+        return False
+    mixed = any(int(m[1]) <= 12 < int(m[2]) <= 31 for _, m in found)
+    taken = "and another date has not; month-day-year" if mixed else "so day-month-year"
+    cart.assume(telling.offset, f"{telling.name[:40]} has its day first, {taken} is taken for all")
+    return not mixed
+
+
+def date_in(
+    cart: Cart, offset: int, name: str, text: str, *, day_first: bool = False
+) -> dt.date | None:
+    """The year is where the four digits stand."""
+    if found := _YEAR_FIRST.fullmatch(text):
+        return cart.date(offset, name, *map(int, found.groups()))
+    if found := _YEAR_LAST.fullmatch(text):
+        first, second, year = map(int, found.groups())
+        return cart.date(offset, name, year, *((second, first) if day_first else (first, second)))
     if text.strip("-"):
         cart.unreadable(offset, name)
     return None
 
 
 def time_in(cart: Cart, offset: int, name: str, text: str) -> dt.time | None:
+    """The local time, on a clock of 24 hours or of 12."""
     with contextlib.suppress(ValueError):
         if found := _TIME.fullmatch(text):
-            hour, minute, second, fraction = found.groups("0")
-            return dt.time(int(hour), int(minute), int(second), int(fraction.ljust(6, "0")))
+            hour, minute, second = map(int, found.groups("0")[:3])
+            if found[5] and hour <= 12:
+                hour = hour % 12 + 12 * (found[5].upper() == "PM")
+            if found[6]:
+                cart.leave_out(["the time zone"])
+            return dt.time(hour, minute, second, int((found[4] or "").ljust(6, "0")))
     if text.strip("-"):
         cart.unreadable(offset, name)
     return None

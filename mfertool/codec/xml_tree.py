@@ -12,7 +12,7 @@ from mfertool.base.findings import PAST_LIMIT, Effect, FaultError, Findings, Rul
 from mfertool.base.limits import MAX_XML_BYTES, MAX_XML_DEPTH, MAX_XML_ELEMENTS
 from mfertool.base.text import decode_undeclared
 from mfertool.codec.storage import SourceFile
-from mfertool.codec.xml_text import codec_named, encoding_of
+from mfertool.codec.xml_text import codec_named, encoding_of, instead_of_latin_1, misdeclared
 
 # fmt: off
 MALFORMED = Rule("xml-malformed", "error", Effect.BLOCKS, "XML 1.0, 2.1",
@@ -117,6 +117,11 @@ def parse(
     if stated is None:
         message = "the character set is unknown, so UTF-8 is tried; --encoding names another"
         findings.add(TEXT_ENCODING, 0, message)
+    elif stated == "iso8859-1" and encoding is None:
+        opening = file.peek(0, _CHUNK_BYTES)
+        if truer := instead_of_latin_1(opening[: opening.rfind(b"<") + 1]):
+            findings.add(TEXT_ENCODING, 0, misdeclared("Latin-1", truer))
+            codec, guessed = codec_named(truer) or codec, True
     while True:
         builder = _Builder(codec, mark, sinks or {})
         try:
@@ -130,8 +135,7 @@ def parse(
             else:
                 lines = error.object[: error.object.rfind(b"<") + 1 or None].partition(b"<")[2]
                 guess = "Latin-1" if guessed else decode_undeclared(lines)[1] or "UTF-8"
-                message = f"text is not {codec}, and was read as {guess}; --encoding names the set"
-                findings.add(TEXT_ENCODING, offset, message)
+                findings.add(TEXT_ENCODING, offset, misdeclared(codec, guess))
                 codec, guessed = codec_named(guess) or "latin-1", True
                 continue
         roots = builder.top.children

@@ -4,14 +4,16 @@ Others use `FORMAT` alone.
 """
 
 from mfertool.codec.storage import SourceFile
-from mfertool.codec.xml_text import opening_text, root_name
+from mfertool.codec.xml_text import foreign_root, holds, opening_text, root_name
 from mfertool.formats.interface import Codec, Format
 
 _ROOTS = ("AnnotatedECG",)
 
 
 def _resembles(file: SourceFile, head: bytes) -> str | None:
-    """Other makers' own XML, whose software also exports aECG."""
+    """Other makers' own XML, whose software also exports aECG, or aECG within other XML."""
+    if holds(file, head, "digits", r"(?:[+-]?\d++\s++){3}"):
+        return foreign_root("HL7 aECG")
     root = root_name(file, head)
     mortara = root == "ECG" and "ACQUISITION_TIME" in opening_text(head)
     maker = "Mortara" if mortara else "Schiller" if root == "SchillerEDI" else None

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from mfertool.base.numbers import ONE
-from mfertool.codec.cart import Cart
+from mfertool.codec.cart import FIRST_YEAR, Cart
 from mfertool.codec.cart_xml import number
 from mfertool.codec.xml_tree import Element
 from mfertool.model.recording import elapsed, later
@@ -49,7 +49,7 @@ class Clock:
         if not (text := element.get("value")):
             return None
         with contextlib.suppress(ValueError):
-            if found := _STAMP.fullmatch(text):
+            if (found := _STAMP.fullmatch(text)) and int(found[1]) >= FIRST_YEAR:
                 year, month, day, hour, minute, second = map(int, found.groups("0")[:6])
                 whole = elapsed(_EPOCH, dt.datetime(year, month, day, hour, minute, second))
                 if to_the_second and not found[6]:
@@ -70,9 +70,8 @@ class Clock:
 
     def birth_date(self, element: Element) -> dt.date | None:
         text = element.get("value")
-        with contextlib.suppress(ValueError):
-            if found := _STAMP.fullmatch(text):
-                return dt.date(int(found[1]), int(found[2]), int(found[3]))
+        if found := _STAMP.fullmatch(text):
+            return self._cart.date(element.offset, element.name, *map(int, found.groups()[:3]))
         if text:
             self._cart.unreadable(element.offset, element.name)
         return None

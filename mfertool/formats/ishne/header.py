@@ -40,11 +40,11 @@ class Header:
         return int(self.values(name)[0])
 
     def text(self, name: str) -> str:
-        return self._decode(self.values(name)[0].partition(b"\0")[0])
+        return self._decode(OFFSETS[name], self.values(name)[0].partition(b"\0")[0])
 
-    def _decode(self, raw: bytes) -> str:
-        told = try_decode(raw, self._cart.options.encoding or "latin-1")
-        return (told or raw.decode("latin-1")).strip()
+    def _decode(self, offset: int, raw: bytes) -> str:
+        told = self._cart.options.encoding
+        return ((told and try_decode(raw, told)) or self._cart.latin(offset, raw)).strip()
 
     def free_text(self) -> str:
         start, size = self.number("free text position"), self.number("free text size")
@@ -54,21 +54,19 @@ class Header:
             self._cart.unreadable(OFFSETS["free text size"], "the free text, which is misplaced,")
             return ""
         pieces = self._cart.file.peek(start, size).split(b"\0")
-        return self._decode(b"\n".join(filter(None, pieces)))
+        return self._decode(start, b"\n".join(filter(None, pieces)))
 
     def date(self, name: str) -> dt.date | None:
         day, month, year = self.values(name)
-        with contextlib.suppress(ValueError):
-            if year >= 1000:  # two digits name no century
-                return dt.date(year, month, day)
-        if max(day, month, year) > 0:
-            self._cart.unreadable(OFFSETS[name], f"the {name}")
-        return None
+        return self._cart.date(OFFSETS[name], f"the {name}", year, month, day)
 
     def time(self) -> dt.time | None:
         hour, minute, second = self.values("start time")
         with contextlib.suppress(ValueError):
-            return dt.time(hour, minute, 0 if second == NOT_STATED else second)
+            time = dt.time(hour, minute, 0 if second == NOT_STATED else second)
+            if second == NOT_STATED:
+                self._cart.assume(OFFSETS["start time"], "the start has no second; 0 is taken")
+            return time
         if max(hour, minute, second) >= 0:
             self._cart.unreadable(OFFSETS["start time"], "the start time")
         return None

@@ -10,7 +10,15 @@ from mfertool.base.findings import FaultError
 from mfertool.base.numbers import parse_integer
 from mfertool.base.text import counted
 from mfertool.codec.cart import Cart, aged, components, filters_of, part, person_name, sex_of
-from mfertool.codec.cart_xml import XmlReader, date_in, from_base64, number, positive, time_in
+from mfertool.codec.cart_xml import (
+    XmlReader,
+    date_in,
+    from_base64,
+    number,
+    positive,
+    time_in,
+    writes_day_first,
+)
 from mfertool.codec.xml_tree import Element
 from mfertool.formats.muse import analysis, rules
 from mfertool.model.annotation import Annotation
@@ -108,17 +116,18 @@ def _conditions(cart: Cart, lead: Element, channel: Channel) -> Iterator[Annotat
 def _identity(cart: Cart, root: Element) -> Recording:
     person, test = root.find("PatientDemographics"), root.find("TestDemographics")
     born = person.find("DateofBirth")
+    day_first = writes_day_first(cart, (each for _, each in root.walk() if "Date" in each.name))
     patient = Patient(
         person.find("PatientID").text,
         person_name(person.find("PatientLastName").text, person.find("PatientFirstName").text),
         sex_of(person.find("Gender").text),
-        date_in(cart, born.offset, born.name, born.text),
+        date_in(cart, born.offset, born.name, born.text, day_first=day_first),
     )
     age, unit = number(person.find("PatientAge").text), person.find("AgeUnits").text or "years"
     date, time = test.find("AcquisitionDate"), test.find("AcquisitionTime")
     start = cart.start(
         date.offset,
-        date_in(cart, date.offset, date.name, date.text),
+        date_in(cart, date.offset, date.name, date.text, day_first=day_first),
         time_in(cart, time.offset, time.name, time.text),
     )
     model, version = test.find("AcquisitionDevice"), test.find("AcquisitionSoftwareVersion")

@@ -1,6 +1,7 @@
 """All of a Philips file but its samples: the start, the patient, the device and the findings."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from mfertool.codec import cart_marks as marks
 from mfertool.codec.cart import Cart, aged, components, person_name, sex_of
@@ -46,7 +47,7 @@ def identity(cart: Cart, root: Element) -> Recording:
         start,
         _patient(cart, root.find("patient/generalpatientdata")),
         components(maker, _stated(machine), version),
-        tuple(_findings(root.find("interpretations/interpretation"))),
+        tuple(_interpretations(root)),
     )
 
 
@@ -61,6 +62,13 @@ def _patient(cart: Cart, person: Element) -> Patient:
     )
     age = person.find("age/years", "age/months", "age/weeks", "age/days", "age/hours")
     return aged(patient, number(age.text), age.name)
+
+
+def _interpretations(root: Element) -> Iterator[Annotation]:
+    """Each after the first is an annotator of its own, as aECG's sets are."""
+    for index, interpretation in enumerate(root.all("interpretations/interpretation"), 1):
+        for found in _findings(interpretation):
+            yield found if index == 1 else replace(found, annotator=f"set{index}")
 
 
 def _findings(interpretation: Element) -> Iterator[Annotation]:

@@ -67,6 +67,8 @@ class Header:
 
     def decode(self, raw: bytes) -> str:
         raw, codec = raw.partition(b"\0")[0], self._cart.options.encoding or self._codec
+        if codec == "latin-1" and not self._cart.options.encoding:
+            return self._cart.latin(self._offset, raw).strip()
         if codec == "euc_jp" and b"\x1b" in raw:
             codec = "iso2022_jp"
         if (text := try_decode(raw, codec or "ascii")) is None:
@@ -80,11 +82,8 @@ class Header:
 
     def _date(self, tag: int) -> dt.date | None:
         offset, raw = self._field(tag)
-        with contextlib.suppress(ValueError, struct.error):
-            return dt.date(*struct.unpack_from("<HBB", raw))
-        if any(raw):
-            self._cart.unreadable(offset, f"the {TAGS[tag]}")
-        return None
+        numbers = struct.unpack_from("<HBB", raw.ljust(4, b"\0"))
+        return self._cart.date(offset, f"the {TAGS[tag]}", *numbers)
 
     def _time(self) -> dt.time | None:
         offset, raw = self._field(26)

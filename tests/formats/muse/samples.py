@@ -12,7 +12,7 @@ BROKEN = {
     "muse-bad-waveform": muse(muse_waveform("Median", LEADS), muse_waveform("Rhythm", LEADS, 0)),
     "muse-unsupported": b"<CardiologyXML/>",
     "muse-bad-value": rhythm(
-        "<PatientDemographics><DateofBirth>25-03-1961</DateofBirth></PatientDemographics>"
+        "<PatientDemographics><DateofBirth>02-30-1961</DateofBirth></PatientDemographics>"
     ),
     "muse-assumed": rhythm(
         "<TestDemographics><AcquisitionDate>05-07-2024</AcquisitionDate></TestDemographics>"
