@@ -32,6 +32,7 @@ from mfertool.model.samples import Array, InMemory, Samples
 
 PADDING = 32767
 FIRST_YEAR = 1000  # two digits name no century, and the year 1 is a program's blank
+_MOST_NAMED = 100
 _DAYS = {"months": Fraction(30), "weeks": Fraction(7), "days": ONE, "hours": Fraction(1, 24)}
 
 
@@ -82,6 +83,7 @@ class Cart:
     ) -> None:
         self.file, self.rules, self.options, self.findings = file, rules, options, findings
         self.shown: dict[int, Sequence[Channel]] = {}
+        self.unused: list[str] = []  # for `leave_out`, whose second note would only be counted
         self._unpacked = 0
 
     def damaged(self, offset: int, message: str) -> FaultError:
@@ -106,7 +108,7 @@ class Cart:
         self.findings.add(self.rules.assumed, offset, message)
 
     def leave_out(self, names: Iterable[str]) -> None:
-        if left := listed(name[:40] for name in names):
+        if left := listed((name[:40] for name in (*self.unused, *names)), _MOST_NAMED):
             message = f"{left}: left out of conversions; dump shows them, --reversible keeps them"
             self.findings.add(self.rules.left_out, 0, message)
 

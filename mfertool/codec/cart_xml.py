@@ -134,7 +134,7 @@ def time_in(cart: Cart, offset: int, name: str, text: str) -> dt.time | None:
             if found[5] and hour <= 12:
                 hour = hour % 12 + 12 * (found[5].upper() == "PM")
             if found[6]:
-                cart.leave_out(["the time zone"])
+                cart.unused.append("the time zone")
             return dt.time(hour, minute, second, int((found[4] or "").ljust(6, "0")))
     if text.strip("-"):
         cart.unreadable(offset, name)

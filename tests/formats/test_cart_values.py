@@ -8,7 +8,7 @@ import pytest
 import mfertool
 from fixtures.carts.make_carts import SCP_PERSON, ishne, philips, scp_tags, shorts, tags
 from mfertool.formats.sources import likeness
-from tests.formats.carts import opened, told
+from tests.formats.carts import marks, opened, told
 from tests.formats.muse.samples import rhythm
 from tests.formats.philips.samples import LEADS
 from tests.formats.scp.samples import changed
@@ -111,3 +111,48 @@ def test_every_interpretation_is_kept(suffix, tmp_path):
 def test_xml_that_only_names_the_elements_of_samples_is_no_ecg(tmp_path):
     text = "<map><WaveFormData><copy/></WaveFormData><digits>4</digits><parsedwaveforms/></map>"
     assert likeness(save(tmp_path, "a.xml", text)) is None
+
+
+def test_one_note_names_all_that_is_left_out(tmp_path):
+    others = "".join(f"<Field{n}>1</Field{n}>" for n in range(30)) + tags(PaceSpikes="1")
+    content = muse_at(time="09:30Z").replace(b"<Waveform>", f"{others}<Waveform>".encode())
+    (note,) = opened(tmp_path, content).findings.items
+    assert re.match("the time zone, Field0, .*Field29, PaceSpikes: left out", note.message)
+
+
+@pytest.mark.parametrize(
+    ("ends", "expected"),
+    [
+        ({"low": 100, "width": 40}, (100, 40)),
+        ({"width": 40, "high": 140}, (100, 40)),
+        ({"center": 120, "width": 40}, (100, 40)),
+        ({"low": 140, "high": 100}, None),
+    ],
+)
+def test_an_interval_in_each_of_its_forms(ends, expected, tmp_path):
+    value = "".join(f'<{name} value="{ms}" unit="ms"/>' for name, ms in ends.items())
+    boundary = tags(boundary=f'<code code="TIME_RELATIVE"/>{tags(value=value)}')
+    place = tags(support=tags(supportingROI=tags(component=boundary)))
+    own = f'<code code="MDC_ECG_RHY"/><value code="Run"/>{place}'
+    added = tags(component=tags(annotation=own)) + "</annotationSet>"
+    found = opened(tmp_path, AECG.replace(b"</annotationSet>", added.encode(), 1))
+    assert [mark[:2] for mark in marks(found) if mark[2] == "Run"] == [expected] * bool(expected)
+    assert ("aecg-bad-value" in told(found)) == (expected is None)
+
+
+@pytest.mark.parametrize(
+    ("start", "warns"),
+    [
+        ([7, 5, 2024, 9, 30, 5], False),
+        ([-9] * 6, False),
+        ([0] * 6, False),
+        ([8, 5, 2024, 9, 30, 5], True),
+        ([7, 5, 2024, 10, 30, 5], True),
+    ],
+)
+def test_beats_of_another_start_are_told(start, warns, tmp_path):
+    beats = bytearray((FIXTURES / "carts" / "ishne.ann").read_bytes())
+    beats[138:144], beats[150:156] = shorts(start[:3]), shorts(start[3:])
+    save(tmp_path, "a.ann", bytes(beats))
+    found = mfertool.open(save(tmp_path, "a.ecg", (FIXTURES / "carts" / "ishne.ecg").read_bytes()))
+    assert ("ishne-assumed" in told(found)) == warns

@@ -129,15 +129,27 @@ class AnnotationReader:
             region.find("code")
             for boundary in region.all("component/boundary"):
                 if (axis := code_of(boundary)) in (ABSOLUTE, RELATIVE):
-                    value = boundary.find("value")
-                    ends = (value.find("low"), value.find("high"), value.find("center") or value)
-                    low, high, point = (self._time(axis, each) for each in ends)
-                    place = _Place(low, high, point)
+                    place = self._interval(axis, boundary.find("value"))
                 elif axis:
                     named.append(lead_name(axis)[:80])
         if named:
             leads = () if set(named) >= self._leads and named[1:] else tuple(dict.fromkeys(named))
         return place._replace(leads=leads)
+
+    def _interval(self, axis: str, value: Element) -> _Place:
+        """A width may stand for either end, or for both around a centre."""
+        ends = (value.find("low"), value.find("high"), value.find("center") or value)
+        low, high, point = (self._time(axis, each) for each in ends)
+        if width := self._time(RELATIVE, value.find("width")):
+            if point is not None:
+                low, point = point - width / 2, None
+            elif low is None and high is not None:
+                low = high - width
+            if high is None and low is not None:
+                high = low + width
+        if low is not None and high is not None and high < low:
+            raise self._cart.damaged(value.offset, "an interval ends before it begins")
+        return _Place(low, high, point)
 
     def _time(self, axis: str, element: Element) -> Fraction | None:
         if not element.get("value"):

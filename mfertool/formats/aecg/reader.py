@@ -61,7 +61,7 @@ def _interpret(cart: Cart, root: Element) -> Recording:
     firsts = [s.start + _lead_in(s) for s in found if s.start is not None and not s.beat]
     origin = min(firsts, default=found[0].start)
     parts = _parts(cart, clock, found, origin)
-    cart.leave_out(["the time zone"] * (clock.zone is not None))
+    cart.unused += ["the time zone"] * (clock.zone is not None)
     identity = Recording((), moment(origin), _patient(clock, root), _device(found[0].element))
     return cart.recording("aecg", identity, [each.recording() for each in parts])
 

@@ -1,5 +1,7 @@
 """NAME.ann: a letter for each beat, with the samples since the one before."""
 
+import datetime as dt
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 
@@ -34,6 +36,17 @@ def _pattern(label: int) -> Annotation:
     )
 
 
+def _differences(header: Header, recording: Recording) -> Iterator[str]:
+    """The fields that both state, and that suggest the beats are of another recording."""
+    if len({header.text("patient ID"), recording.patient.id} - {""}) > 1:
+        yield "patient ID"
+    if isinstance(start := recording.start, dt.datetime):
+        date, time = (start.day, start.month, start.year), (start.hour, start.minute, start.second)
+        for name, own in (("start date", date), ("start time", time)):
+            if (stated := header.values(name)) != own and min(stated) >= 0 and any(stated):
+                yield name
+
+
 def read_annotations(
     path: Path, recording: Recording, options: ReadOptions, findings: Findings
 ) -> Recording | None:
@@ -55,11 +68,9 @@ def read_annotations(
     count, rest = divmod(file.size - start, _RECORD.itemsize)
     if rest:
         findings.add(rules.LENGTH, file.size - rest, "the file ends within a beat", file=path.name)
-    if len({header.text("patient ID"), recording.patient.id} - {""}) > 1:
-        message = (
-            "the beats have another patient ID than the recording; --annotators none omits them"
-        )
-        findings.add(rules.COMMON.assumed, OFFSETS["patient ID"], message, file=path.name)
+    for name in _differences(header, recording):
+        message = f"the beats have another {name} than the recording; --annotators none omits them"
+        findings.add(rules.COMMON.assumed, OFFSETS[name], message, file=path.name)
     records = file.read(start, count * _RECORD.itemsize).view(_RECORD)
     first = int.from_bytes(file.peek(start - 4, 4), "little")
     real = records["label"] & 255 != _ONLY_TIME
