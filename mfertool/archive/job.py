@@ -315,7 +315,10 @@ class _Work:
         elif strangers and self._run.overlaps:
             message = "is in the way, and may be an original. Choose a DEST apart from the sources."
             raise UsageError(message, "output exists", strangers[0])
-        elif strangers and not (self._site.guard.force and strangers[0].is_file()):
+        elif strangers and not strangers[0].is_file():
+            message = "is in the way, and is no regular file. Move it away."
+            raise UsageError(message, "output exists", strangers[0])
+        elif strangers and not self._site.guard.force:
             raise exists_error(strangers[0])
         own = folded(self._name or "")
         change.keep_restore_files(lambda n: folded(n) in self._job.taken or own not in folded(n))

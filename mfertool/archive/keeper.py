@@ -23,11 +23,14 @@ from mfertool.archive.rows import SUPERSEDED, Row, hashes
 from mfertool.base.errors import DataError, UsageError
 from mfertool.base.messages import Message
 from mfertool.batch.database import Database
+from mfertool.codec.reading import ReadOptions
 from mfertool.disk.folders import prune
 from mfertool.disk.guard import BOOKS, Guard, books_above, only_copy
 from mfertool.disk.names import folded, recorded, within
+from mfertool.disk.paths import real
 from mfertool.disk.privacy import Privacy
 from mfertool.disk.staging import Staging
+from mfertool.formats.sources import identify, member_names, named_like_a_recording
 from mfertool.proof.digests import digest
 
 
@@ -54,7 +57,22 @@ def _dest_listing(path: Path, command: bytes) -> Path | None:
     return found
 
 
+@lru_cache(1)
+def _members_in(folder: Path, command: bytes) -> set[str]:
+    heads = filter(named_like_a_recording, os.listdir(folder))
+    return {folded(name) for head in heads for name in member_names(folder, head, ReadOptions())}
+
+
 class ArchiveKeeper:
+    def is_recorded(self, guard: Guard, path: Path) -> bool:
+        path = Path(real(path))
+        return bool(
+            named_like_a_recording(path.name)
+            or identify(path).format
+            or member_names(path.parent, path.name, ReadOptions())
+            or folded(path.name) in _members_in(path.parent, guard.command)
+        )
+
     def protection(self, guard: Guard, path: Path) -> str | None:
         if dest := _dest_listing(path, guard.command):
             return f"is an output of the folder run in {dest}"

@@ -51,22 +51,22 @@ LINK_OUT = Kind(
 SUPERSEDED = Kind(
     "superseded",
     "warning",
-    "the earlier outputs hold another source, or more of this one, and were moved to {home}",
+    "the earlier outputs hold another source, or more of this one, and go to {home}",
     "Outputs that may be an only copy made way, and are in superseded/",
     _KEEP_SUPERSEDED,
 )
 SUPERSEDED_ALONG = SUPERSEDED.worded(
-    "its source is gone, and another recording has taken its name; it was moved to {home}"
+    "its source is gone, and another recording has taken its name; it goes to {home}"
 )
 SUPERSEDED_BEFORE = SUPERSEDED.worded("its outputs are in superseded/")
 SUPERSEDED_BY_FORCE = SUPERSEDED.worded(
     "the earlier outputs hold {source}, patient's details and all, and may be its only copy; "
-    "they were moved to {home}"
+    "they go to {home}"
 )
 SET_ASIDE = Kind(
     "set-aside",
     "warning",
-    "files that were in the way, and are not as any run wrote them, were moved to {home}",
+    "files that were in the way, and are not as any run wrote them, go to {home}",
     "Changed or unlisted files made way, and are in superseded/",
     _KEEP_SUPERSEDED,
 )

@@ -118,9 +118,11 @@ class Planner:
     def note_files(self, job: Job, done: Done) -> list[int]:
         """The sizes of a source's files that no other has brought. Records may share one."""
         sizes = []
+        # A dry run's row has no outputs.
+        converted = done.row.converted or done.result.status == "converted"
         for number, file in enumerate(() if self._key else done.sources):
             key = _key_of(job.key, file) if number else job.key
-            if number and done.row.converted and not done.result.stored:
+            if number and converted and not done.result.stored:
                 self._db.change("INSERT OR IGNORE INTO covered VALUES (?)", key)
             if self._db.change("INSERT OR IGNORE INTO met VALUES (?, ?)", key, file.sha256):
                 sizes.append(file.size)

@@ -11,7 +11,7 @@ NO_WORKER = Kind(
 )
 UNUSED_PATTERN = Kind(
     "exclude-unused",
-    "warning",
+    "note",
     "--exclude {pattern} matches nothing",
     "A pattern of --exclude matches no file or folder",
     "Check its spelling and its case. It is held against each ending of a path in the source.",

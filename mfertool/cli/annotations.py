@@ -13,7 +13,7 @@ from typing import Unpack
 import click
 
 from mfertool.archive import guard_for
-from mfertool.base.errors import MfertoolError, UsageError
+from mfertool.base.errors import MfertoolError
 from mfertool.base.text import counted
 from mfertool.batch.discovery import expand
 from mfertool.cli import parameters, terminal
@@ -22,7 +22,7 @@ from mfertool.conversion.options import Options, SourceKeywords
 from mfertool.disk.guard import Guard
 from mfertool.disk.privacy import Privacy
 from mfertool.disk.temporary import spool
-from mfertool.formats.sources import identify, named_like_a_recording, open_source
+from mfertool.formats.sources import identify, open_source
 from mfertool.reports.annotations import csv_header, lines_of
 
 
@@ -66,7 +66,6 @@ def command(
                     raise problem
                 with readable(name) as path:
                     recording = open_source(identify(path), options)
-                    inputs.add(recording.files if name != STANDARD_STREAM else ())
             except MfertoolError as error:
                 if as_json and dest in (None, STANDARD_STREAM):
                     write(json.dumps({"source": name, "error": str(error)}).encode() + b"\n")
@@ -75,6 +74,7 @@ def command(
                 status = 1
                 terminal.tell("error", str(error))
                 continue
+            inputs.add(recording.files if name != STANDARD_STREAM else ())
             for warning in () if quiet else recording.warnings:
                 terminal.tell("warning", f"{name}: {warning}")
             for line in chain(
@@ -97,11 +97,7 @@ def _output(
         yield sys.stdout.buffer.write, _Inputs(None, guard)
         return
     path = Path(dest)
-    if os.path.isfile(path) and (named_like_a_recording(path.name) or identify(path).format):
-        raise UsageError(
-            "is a recording, which a table never replaces. Choose another name.", path=path
-        )
-    guard.check(path)
+    guard.check_side_file(path)
     inputs = _Inputs(path, guard)
     with spool() as table:  # who may read DEST is known only at the end
         yield table.write, inputs

@@ -104,10 +104,10 @@ def run_conversion(
             )
         result = _convert_one(sources[0], dest, options, quiet=quiet)
     result = result.ignoring(options.ignore)
-    for message in () if quiet else result.messages:
+    for message in () if quiet and not strict else result.messages:
         if message.severity == "warning":
             terminal.tell("warning", f"{result.source}: {message}")
-        elif not as_json:
+        elif not (as_json or quiet):
             terminal.tell("note", message.text)
     if as_json:
         terminal.json_line(result.as_json() | {"dry_run": options.dry_run}, report)

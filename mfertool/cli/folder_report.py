@@ -109,7 +109,8 @@ def run_folder(
         if message.code not in options.ignore:
             summary.count("", [message] if message.severity == "warning" else [])
             if tells_warnings:
-                terminal.tell(message.severity, message.text)
+                code = f" [{message.code}]" if as_json or quiet else ""  # no summary will give it
+                terminal.tell(message.severity, message.text + code)
 
     with (
         FolderRun([Path(s) for s in sources], Path(dest), options, run, tell) as work,

@@ -73,7 +73,8 @@ class _Commands(click.Group):
         except click.UsageError as error:
             message, path = error.format_message(), error.ctx and error.ctx.command_path
             ending = "" if message.endswith((".", "?", ")")) else "."
-            _end(f"{message[:1].lower()}{message[1:]}{ending} See {path or 'mfertool'} --help.", 2)
+            first = message[:1] if message[:2].isupper() else message[:1].lower()
+            _end(f"{first}{message[1:]}{ending} See {path or 'mfertool'} --help.", 2)
         except MfertoolError as error:
             _end(str(error), error.exit_code)
         except OSError as error:

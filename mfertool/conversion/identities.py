@@ -12,6 +12,7 @@ from mfertool.base.errors import UsageError, system_error
 from mfertool.base.text import csv_cell
 from mfertool.conversion.options import Options
 from mfertool.disk.guard import Guard
+from mfertool.disk.paths import lies_in
 from mfertool.disk.privacy import Privacy
 from mfertool.transforms.pseudonymize import Identity, Key
 
@@ -52,7 +53,9 @@ class IdentityMap:
         except OSError as error:
             raise system_error(error, path, "read") from error
         self._guard = replace(guard, force=guard.force or is_ours, supersedes=False)
-        self._guard.check(path)
+        self._guard.check_side_file(path)
+        if not is_ours and path.exists() and any(lies_in(path, each) for each in guard.sources):
+            self._guard.reading(path).check_movable(path)  # any file of a source folder is a source
 
     @classmethod
     def of(cls, options: Options, guard: Guard) -> "IdentityMap | None":

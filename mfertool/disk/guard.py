@@ -14,7 +14,7 @@ from mfertool.disk.files import NewFile
 from mfertool.disk.folders import make_folders
 from mfertool.disk.locks import Lock
 from mfertool.disk.names import WINDOWS, extended, folded, is_portable, lengthened
-from mfertool.disk.paths import folders_above, is_link, real, same
+from mfertool.disk.paths import folders_above, is_link, is_standard_input, real, same
 from mfertool.disk.privacy import Privacy
 from mfertool.disk.scratch import remove_tree
 from mfertool.disk.staging import Permit, Staging, exists_error
@@ -31,6 +31,9 @@ class Keeper(Protocol):
 
     def protection(self, guard: "Guard", path: Path) -> str | None:
         """Why this file may be an only copy, if it may. Raises where it cannot be kept either."""
+
+    def is_recorded(self, guard: "Guard", path: Path) -> bool:
+        """Whether this file is a recording, or part of one."""
 
     def publish(self, guard: "Guard", staging: Staging, last: str) -> list[Message]:
         """Keep the protected files that are in the way, then commit."""
@@ -113,8 +116,17 @@ class Guard:
             if not self.force:
                 raise exists_error(path)
 
+    def check_side_file(self, path: Path) -> None:
+        """A table, report or picture never takes a recording's place, be it a source or not."""
+        if os.path.isfile(extended(path)):
+            self.check_movable(path)
+            if self.keeper().is_recorded(self, path):
+                message = "is a recording or part of one, and stays. Choose another name."
+                raise UsageError(message, "output is a recording", path)
+        self.check(path)
+
     def is_source(self, path: Path) -> bool:
-        return any(same(path, source) for source in self.sources)
+        return is_standard_input(path) or any(same(path, source) for source in self.sources)
 
     def check_movable(self, path: Path) -> None:
         if self.is_source(path):
@@ -142,8 +154,8 @@ class Guard:
 
     @contextlib.contextmanager
     def writing(self, path: Path, privacy: Privacy | None = None) -> Iterator[BinaryIO]:
-        """One file that appears whole. By default it is no easier to reach than the sources."""
-        self.check(path)
+        """A side file that appears whole. By default it is no easier to reach than the sources."""
+        self.check_side_file(path)
         with Staging(path.parent, self.system, like=self.sources, privacy=privacy) as staging:
             with staging.create(path.name) as file:
                 yield file

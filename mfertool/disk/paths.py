@@ -59,10 +59,26 @@ def _same(a: str, b: str) -> bool:
         return False
 
 
+def is_standard_input(path: AnyPath) -> bool:
+    try:
+        status = os.fstat(0)
+        is_file = stat.S_ISREG(status.st_mode) and status.st_ino != 0
+        return is_file and os.path.samestat(status, os.stat(path))
+    except OSError:
+        return False
+
+
 def lies_in(path: AnyPath, folder: AnyPath) -> bool:
     """Whether `path` is that folder or is within it, however either is reached."""
     path, folder = real(path), real(folder)
-    return any(each == folder or _same(each, folder) for each in (path, *folders_above(path)))
+    alike = _same if os.path.exists(folder) else _may_become_one
+    return any(each == folder or alike(each, folder) for each in (path, *folders_above(path)))
+
+
+def _may_become_one(a: str, b: str) -> bool:
+    """No disk can be asked about a name that it does not have yet."""
+    first, second = ([folded(part.rstrip(". ")) for part in Path(p).parts] for p in (a, b))
+    return first == second
 
 
 def is_folder(folder: Path) -> Callable[[Path], bool]:

@@ -71,7 +71,7 @@ def save_page(
     if not recording.blocks:
         raise DataError("there is no waveform to draw. inspect shows what the file holds.")
     guard = guard.reading(*recording.files)
-    guard.check(dest)
+    guard.check_side_file(dest)
     import matplotlib
 
     fonts, notes = _Fonts(), list[Message]()

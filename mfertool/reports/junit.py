@@ -23,7 +23,7 @@ class JUnitReport:
             with path.open("rb") as file:
                 if file.read(len(_OPENING)) == _OPENING:  # CI runs again and again
                     guard = replace(guard, force=True)
-        guard.check(path)
+        guard.check_side_file(path)
         self._guard, self._cases = guard, spool()
 
     def add(self, report: Report) -> None:

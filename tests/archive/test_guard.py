@@ -78,7 +78,7 @@ def test_restoring_into_dest_replaces_no_piece(tmp_path):
 @pytest.mark.parametrize("reversible", [[], ["--reversible"]], ids=str)
 def test_a_listed_output_moves_to_superseded_with_its_row(site, reversible):
     result = run("convert", "b.mwf", "k/1.hea", "--force", *reversible)
-    assert (result.exit_code, "moved to superseded/1." in result.stderr) == (0, True)
+    assert (result.exit_code, "go to superseded/1." in result.stderr) == (0, True)
     assert mfertool.compare("b.mwf", "k/1.hea").equal
     assert site.verify("--deep").exit_code == 0
     assert set(site.restored().values()) == {*ORIGINALS.values(), *([B] if reversible else [])}
@@ -354,7 +354,7 @@ def test_a_replacement_in_a_subfolder_keeps_what_the_row_knew(tmp_path):
     assert run("restore", site.dest, tmp_path / "back").exit_code == site.verify().exit_code == 0
     assert (tmp_path / "back/y/a b.mwf").stat().st_mtime == 1e9
     save(tmp_path, "c.mwf", B)
-    assert "moved to superseded/y/a_b." in run(*call).stderr
+    assert "go to superseded/y/a_b." in run(*call).stderr
     assert (site.verify().exit_code, site.restored()["y/c.mwf"]) == (0, B)
 
 
@@ -387,3 +387,18 @@ def test_outputs_that_another_row_lists_stay_when_a_restore_file_goes(tmp_path, 
     assert run("convert", other, site.dest / "1.edf", "--reversible", "--force").exit_code == 0
     assert mfertool.compare(site.source / "1.mwf", site.dest / "1.hea").equal
     assert sorted(site.restored().values()) == [A, B]
+
+
+def test_a_link_to_nothing_in_the_way_is_named_and_force_is_not_advised(tmp_path):
+    site = Site(tmp_path, {"1.mwf": A})
+    site.keep()
+    site.add({"2.pdf": b"report"})
+    link(site.dest / "2.pdf", "nowhere")
+    result = site.convert("--whole", "--force")
+    assert (result.exit_code, "no regular file. Move it away" in result.stderr) == (1, True)
+
+
+def test_replacing_a_result_that_has_lost_a_file_does_not_hide_the_loss(site):
+    (site.dest / "1.dat").unlink()
+    assert run("convert", "b.mwf", "k/1.hea", "--force").exit_code == 0
+    assert site.verify().exit_code == 1

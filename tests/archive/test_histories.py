@@ -215,6 +215,8 @@ def test_whatever_was_deleted_by_the_list_restores(seed, tmp_path, no_processes,
         history.step()
     # No history leaves a DEST that cannot take the source as it is now.
     history.write()
+    for path in filter(Path.is_symlink, list(history.dest.rglob("*"))):
+        path.unlink()  # restored into DEST itself; a run asks the user to move such a thing away
     result = run("convert", history.source, history.dest, *keep, "--force")
     verdicts = mfertool.verify(history.dest, history.source)
     faults = [vars(v) for v in verdicts if not v.intact and v.problems != [UNLISTED]]

@@ -91,7 +91,7 @@ def test_the_summary_counts_warnings_by_code_and_ignore_hides_them(tmp_path):
     site = Site(tmp_path, {"a b.mwf": A, "c d.mwf": B, "e.mwf": odd})
     result = site.convert("--strict", "--exclude", "none")
     table = result.stdout.partition("Warning")[2].split()
-    assert (result.exit_code, table[3:5], "exclude-unused" in table) == (1, ["renamed", "2"], True)
+    assert (result.exit_code, table[3:5]) == (1, ["renamed", "2"])
     codes = {m["code"] for row in site.rows() for m in row["messages"]}
     ignored = [word for code in (*codes, "exclude-unused") for word in ("--ignore", code)]
     for again in ("--resume", "--force"):
@@ -129,3 +129,17 @@ def test_a_stored_files_suffix_never_leads_it_onto_an_output(tmp_path):
     site.add({"a.dat": "second", "a_2.mwf": A})
     site.keep()
     assert (site.verify(site.source).exit_code, (site.dest / "superseded").exists()) == (0, False)
+
+
+def test_a_pattern_that_matches_nothing_does_not_fail_a_strict_run(tmp_path):
+    assert Site(tmp_path, {"1.mwf": A}).convert("--strict", "--exclude", "x").exit_code == 0
+
+
+def test_a_warning_about_the_whole_run_gives_its_code_where_no_summary_does(tmp_path):
+    result = Site(tmp_path, {"1.mwf": A}).convert("--strict", "--anonymize", "--json")
+    assert (result.exit_code, "[names-kept]" in result.stderr) == (1, True)
+
+
+def test_a_dry_run_counts_a_record_as_one_source(tmp_path):
+    site = Site(tmp_path, {path.name: path.read_bytes() for path in FIXTURES.glob("record.*")})
+    assert "1 source; nothing was written" in site.convert("--whole", "--dry-run").stdout
