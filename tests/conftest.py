@@ -1,3 +1,4 @@
+import signal
 from concurrent import futures
 
 import pytest
@@ -16,6 +17,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# A background job ignores these, and so would every command that a test starts and then stops.
+for name in {"SIGINT", "SIGHUP", "SIGQUIT"} & set(dir(signal)):
+    if signal.getsignal(getattr(signal, name)) is signal.SIG_IGN:
+        signal.signal(getattr(signal, name), lambda number, frame: None)
 
 
 @pytest.fixture
