@@ -91,7 +91,7 @@ class Guard:
     """What one command may do to a disk. `keeper` is called when a file may be protected."""
 
     keeper: Callable[[], Keeper]
-    force: bool = False
+    force: bool
     dry_run: bool = False
     sources: Sequence[Path] = ()
     # Whether a protected file may go to superseded/. If not, it is never replaced.

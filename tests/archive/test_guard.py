@@ -8,6 +8,7 @@ import pytest
 
 import mfertool
 from mfertool.archive import guard_for, look
+from mfertool.disk.system import System
 from mfertool.proof.digests import State
 from tests.archive.site import A, B, C, Site, link
 from tests.helpers import FIXTURES, contents, names_in, run, save
@@ -330,8 +331,9 @@ def test_a_replacement_of_two_rows_outputs_supersedes_both(tmp_path):
 
 def test_an_output_that_cannot_be_read_is_not_replaced(site, monkeypatch):
     monkeypatch.setattr(look, "state_of", lambda path, wanted: State.UNREADABLE)
-    before = contents(site.dest)
-    assert (run("convert", "b.mwf", "k/1.hea", "-f").exit_code, contents(site.dest)) == (2, before)
+    before, result = contents(site.dest), run("convert", "b.mwf", "k/1.hea", "-f")
+    assert (result.exit_code, contents(site.dest)) == (2, before)
+    assert State.UNREADABLE.value in result.stderr
 
 
 def test_the_same_source_again_leaves_no_spare_beside_a_lone_result(tmp_path):
@@ -402,3 +404,17 @@ def test_replacing_a_result_that_has_lost_a_file_does_not_hide_the_loss(site):
     (site.dest / "1.dat").unlink()
     assert run("convert", "b.mwf", "k/1.hea", "--force").exit_code == 0
     assert site.verify().exit_code == 1
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="needs /proc")
+def test_without_hard_links_a_kept_copy_is_synced(site, monkeypatch):
+    def refuse(self, source, target):
+        raise OSError("no hard links")
+
+    synced = []
+    monkeypatch.setattr(System, "link", refuse)
+    monkeypatch.setattr(
+        System, "sync", lambda _, fd: synced.append(os.readlink(f"/proc/self/fd/{fd}"))
+    )
+    assert run("convert", "b.mwf", "k/1.hea", "--force").exit_code == 0
+    assert any(name.endswith("kept~/1.dat") for name in synced)
