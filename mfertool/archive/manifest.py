@@ -110,7 +110,9 @@ def _row(stated: Any) -> Row:
 def _is_sound(stated: Any) -> bool:
     """A row decides what is replaced and restored, so its paths must stay within their folders."""
     kind, earlier = stated["kind"], stated["earlier"]
-    origin = None if (kind, stated["origin"]) == ("folder", ".") else stated["origin"]
+    # The source folder itself has a row too, be it listed or failed.
+    is_top = stated["origin"] == "." and kind != "link" and not stated["source_files"]
+    origin = None if is_top else stated["origin"]
     paths = [path for path in (stated["name"], origin, stated["group"]) if path is not None]
     texts = stated["notes"] + stated["warnings"] + stated["left_out"] + stated["also_at"]
     is_copy = kind == "file" and stated["stored"]

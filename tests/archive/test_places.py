@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from mfertool.archive import job
 from mfertool.disk.scratch import Scratch
 from tests.archive.site import A, B, Site, link
 from tests.helpers import run
@@ -68,3 +69,16 @@ def test_a_file_behind_a_link_out_comes_back_though_the_tree_has_its_twin(tmp_pa
     run("restore", site.dest, tmp_path / "back")
     assert not (tmp_path / "back/x.dat").is_symlink()
     assert (tmp_path / "back/x.dat").read_bytes() == SAMPLES
+
+
+def test_a_source_folder_whose_own_row_fails_leaves_a_sound_manifest(tmp_path, monkeypatch):
+    def fail(path, follow=True):
+        raise OSError("no answer")
+
+    site = Site(tmp_path, {"1.mwf": A})
+    with monkeypatch.context() as patch:
+        patch.setattr(job.Stamp, "of", fail)
+        assert site.convert("--whole").exit_code == 1
+    assert (".", "failed") in [(row["origin"], row["status"]) for row in site.rows()]
+    site.keep("--resume")
+    assert site.restored() == {"1.mwf": A}
