@@ -51,7 +51,7 @@ def test_a_spare_goes_only_once_the_new_row_is_on_the_disk(tmp_path, calls):
     site.keep()
     calls.clear()
     site.keep("--force", "--to", "wfdb-flac")
-    assert calls.index(("sync", "manifest.jsonl")) < calls.index(("move", "spare~"))
+    assert calls[calls.index(("move", "spare~")) - 1] == ("sync", "manifest.jsonl")
 
 
 def test_deep_rebuilds_each_original(tmp_path, monkeypatch):
