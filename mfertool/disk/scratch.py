@@ -1,6 +1,7 @@
 """Hidden working folders. Each is locked while its maker lives, and is swept when that has died."""
 
 import contextlib
+import errno
 import os
 import re
 import threading
@@ -17,6 +18,7 @@ from mfertool.disk.system import System
 _OURS = re.compile(r"\.mfertool-([0-9a-f]{12}|work|lock)")
 _PROCESS_TOKEN = os.urandom(6).hex()  # process numbers repeat across the machines of a cluster
 _own: set["Scratch"] = set()
+_ENDED = ".mfertool-ended"
 # It sees a scratch folder that is about to go.
 Rescue = Callable[[Path], None]
 
@@ -101,9 +103,8 @@ def _discard(path: Path, lock: Lock | None, system: System, rescue: Rescue | Non
         try:
             if set(os.listdir(path)) - {LOCK}:
                 with contextlib.suppress(OSError):
-                    if not (
-                        WINDOWS or system.dry
-                    ):  # Windows renames no folder that has an open file
+                    # Windows renames no folder that has an open file.
+                    if not (WINDOWS or system.dry):
                         system.move(path, moved := _new_name(path.parent))
                         path = moved  # so a worker that is still at work has lost its way in
                 if rescue and not system.dry:
@@ -112,7 +113,17 @@ def _discard(path: Path, lock: Lock | None, system: System, rescue: Rescue | Non
         finally:
             if lock:
                 lock.close()
-        system.remove_folder(path)
+        try:
+            system.remove_folder(path)
+        except OSError:
+            if WINDOWS:  # a worker's open file keeps it there, so that worker is told
+                os.close(system.create(path / _ENDED, 0o666))
+
+
+def check_in_use(scratch: Path) -> None:
+    """Raise if the run that made this folder has ended, though the folder is still there."""
+    if WINDOWS and os.path.lexists(extended(scratch / _ENDED)):
+        raise FileNotFoundError(errno.ENOENT, "the run has ended", str(scratch))
 
 
 def close_own() -> None:

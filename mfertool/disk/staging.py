@@ -14,7 +14,7 @@ from mfertool.disk.interrupts import uninterrupted
 from mfertool.disk.names import folded, lengthened
 from mfertool.disk.paths import real
 from mfertool.disk.privacy import Privacy
-from mfertool.disk.scratch import Scratch, own_part, remove_tree, sweep
+from mfertool.disk.scratch import Scratch, check_in_use, own_part, remove_tree, sweep
 from mfertool.disk.system import System
 from mfertool.disk.temporary import is_temporary
 
@@ -66,6 +66,7 @@ class Staging:
         with self._writing(self.folder), contextlib.ExitStack() as stack:
             stack.callback(lambda: remove_if_empty(self._made, self.system))
             if self._shared:
+                check_in_use(self._shared)
                 if not os.path.isdir(self.root):  # it is reused, which saves a tenth of a small job
                     self.system.make_folder(self.root)
                 stack.callback(self._clear)
@@ -97,6 +98,8 @@ class Staging:
     def _make_folders(self, targets: Sequence[Path]) -> None:
         if not self.system.dry:
             os.stat(self.root)  # a worker makes nothing once its run has ended
+        if self._shared:
+            check_in_use(self._shared)
         for folder in {target.parent for target in targets}:
             self._made[:0] = make_folders(folder, self.system, self._like)
 

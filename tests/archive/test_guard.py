@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -406,7 +407,7 @@ def test_replacing_a_result_that_has_lost_a_file_does_not_hide_the_loss(site):
     assert site.verify().exit_code == 1
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="needs /proc")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 def test_without_hard_links_a_kept_copy_is_synced(site, monkeypatch):
     def refuse(self, source, target):
         raise OSError("no hard links")

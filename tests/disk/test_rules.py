@@ -200,6 +200,7 @@ def test_nothing_is_written_through_a_scratch_folder_that_has_gone(tmp_path):
             staging.commit("x")
     with pytest.raises(UsageError), Staging(tmp_path, REAL, scratch=scratch.path):
         pass
+    sweep(tmp_path, REAL)  # on Windows the open file has kept the folder there
     assert os.listdir(tmp_path) == []
 
 

@@ -2,6 +2,7 @@
 
 import os
 import random
+import sys
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -24,7 +25,7 @@ pytestmark = pytest.mark.usefixtures("no_processes")
 @pytest.fixture
 def calls(monkeypatch):
     """Each sync and move, with the name of what it is for."""
-    if not os.path.isdir("/proc/self/fd"):
+    if sys.platform != "linux":
         pytest.skip("needs /proc")
     made, move = [], System.move
 
