@@ -1,5 +1,7 @@
+import compileall
 import signal
 from concurrent import futures
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -22,6 +24,11 @@ settings.load_profile("seeded")
 for name in {"SIGINT", "SIGHUP", "SIGQUIT"} & set(dir(signal)):
     if signal.getsignal(getattr(signal, name)) is signal.SIG_IGN:
         signal.signal(getattr(signal, name), lambda number, frame: None)
+
+
+def pytest_configure():
+    """As an installation does. Where Python writes no bytecode, each command would compile anew."""
+    compileall.compile_dir(Path(mfertool.__file__).parent, quiet=2)
 
 
 @pytest.fixture

@@ -14,60 +14,12 @@ import numpy
 
 import mfertool
 from tests.benchmark import inputs
-from tests.benchmark.measuring import run_once, side_by_side
-from tests.helpers import FIXTURES, LOCAL_CLUSTER
+from tests.benchmark.carts import carts
+from tests.benchmark.folders import archive, cluster, earlier, retirement, retiring, size
+from tests.benchmark.measuring import SCRIPT, TOOL, Bench, run_once
+from tests.benchmark.tables import ratio, ratio_table, row, shown, table
 
-HERE = Path(__file__).parent
-TOOL = Path(sys.executable).with_name("mfertool")
-BARE = (sys.executable, HERE / "bare_loop.py")
-SCRIPT = (sys.executable, HERE / "library_script.py")
 KINDS = {"edf": "edf", "wfdb-16": "16", "wfdb-212": "212", "wfdb-flac": "flac"}
-
-
-class Bench:
-    def __init__(self, folder, rounds):
-        self.folder, self.out, self.rounds = folder, folder / "out", rounds
-        self.day = inputs.holter(folder / "day.mwf")
-
-    def measure(self, commands, rounds=None, **options):
-        return side_by_side(commands, self.out, rounds or self.rounds, **options)
-
-    def convert(self, source, to, *options):
-        return TOOL, "convert", source, self.out / "x", "--to", to, *options
-
-    def bare(self, kind):
-        return *BARE, self.day, self.out / "x", kind
-
-    def stored(self, source, to, *options):
-        """Convert outside the measurement, and return the output."""
-        dest = self.folder / "stored" / ("x.hea" if to.startswith("wfdb") else f"x.{to}")
-        shutil.rmtree(dest.parent, ignore_errors=True)
-        run_once((TOOL, "convert", source, dest, "--to", to, *options))
-        return dest
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def table(*headings):
-    print()
-    row(*headings)
-    print("|" + "---|" * len(headings))
-
-
-def shown(cost):
-    return f"{cost.seconds:.2f} s, {cost.megabytes:,.0f} MB"
-
-
-def ratio(work, ours, against, theirs, target=None):
-    times = ours.seconds / theirs.seconds
-    goal = "" if target is None else f"{target:.2f}{', missed' * (times > target)}"
-    row(work, shown(ours), against, shown(theirs), f"{times:.2f}", goal)
-
-
-def ratio_table():
-    table("Work", "mfertool", "Against", "Which takes", "Time ratio", "Target")
 
 
 def speed(bench):
@@ -98,7 +50,7 @@ def speed(bench):
 
 def startup(bench):
     ratio_table()
-    ecg = FIXTURES / "resting-ecg.mwf"
+    ecg = inputs.ECG
     commands = {
         "imports": (sys.executable, "-c", "import numpy, click"),
         "Resting ECG to `edf`": bench.convert(ecg, "edf"),
@@ -172,70 +124,6 @@ def columns(bench):
         row(work, shown(cost), "150 MB" if "labels" in work else "5 s, 100 MB")
 
 
-def archive(bench):
-    table("Files", "Converter", "Files a second", "Largest process", "Against the script", "Target")
-    for count in (1000, 10_000):
-        folder = inputs.archive(bench.folder / f"archive-{count}", count)
-        ours = (TOOL, "convert", folder, bench.out, "--to", "wfdb")
-        commands = {
-            "library script": (*SCRIPT, folder, bench.out, "16"),
-            "mfertool, `--no-verify`": (*ours, "--no-verify"),
-            "mfertool, verified": ours,
-        }
-        costs = bench.measure(commands, 1, exit_codes=dict.fromkeys(list(commands)[1:], 1))
-        for (name, (seconds, megabytes)), target in zip(costs.items(), (None, 13, 5), strict=True):
-            times = costs["library script"].seconds / seconds
-            goal = f"{target}{', missed' * (times < target)}" if target and count > 1000 else ""
-            row(
-                f"{count:,}",
-                name,
-                f"{count / seconds:.0f}",
-                f"{megabytes:.0f} MB",
-                f"{times:.1f}",
-                goal,
-            )
-
-
-def retiring(bench):
-    ratio_table()
-    plain = bench.convert(bench.day, "wfdb-flac")
-    costs = bench.measure(
-        {"proved": (*plain, "--reversible", "--verify"), "plain": plain, "bare": bench.bare("flac")}
-    )
-    ratio(
-        "Holter to `wfdb-flac --reversible --verify`", costs["proved"], "plain", costs["plain"], 3
-    )
-    ratio("Holter to `wfdb-flac`", costs["plain"], "bare loop", costs["bare"], 0.7)
-    holters = bench.folder / "holters"
-    for number in range(4):
-        (holters / str(number)).mkdir(parents=True)
-        shutil.copy(bench.day, holters / str(number))
-    sources = {"10,000 ECGs": inputs.archive(bench.folder / "ecgs", 10_000), "4 Holters": holters}
-    for work, source in sources.items():
-        kept = bench.folder / f"kept-{source.name}"
-        run_once(
-            (TOOL, "convert", source, kept, "--to", "wfdb", "--whole", "--no-verify"),
-            int(source != holters),
-        )
-        check = ("sh", "-c", f"cd {kept} && exec sha256sum --check --quiet SHA256SUMS")
-        costs = bench.measure({"ours": (TOOL, "verify", kept), "theirs": check})
-        ratio(f"`verify` of {work}", costs["ours"], "`sha256sum --check`", costs["theirs"], 1.5)
-
-
-def many(bench):
-    table("Small files", "`convert --whole`", "`verify`", "`restore`", "`repair`, with no manifest")
-    for count in (10_000, 100_000):
-        source, kept = inputs.letters(bench.folder / f"letters-{count}", count), bench.out / "kept"
-        shutil.rmtree(bench.out, ignore_errors=True)
-        costs = [
-            run_once((TOOL, "convert", source, kept, "--to", "wfdb", "--whole")),
-            run_once((TOOL, "verify", kept)),
-            run_once((TOOL, "restore", kept, bench.out / "back")),
-        ]
-        (kept / "manifest.jsonl").unlink()
-        row(f"{count:,}", *map(shown, (*costs, run_once((TOOL, "repair", kept)))))
-
-
 def formats(bench):
     ratio_table()
     costs = bench.measure({to: bench.convert(bench.day, to) for to in ("dicom", "edf")})
@@ -274,72 +162,27 @@ def disclosure(bench):
     )
 
 
-def cluster(bench):
-    """The parent's own processor time for each file is what bounds a run, however many work."""
-    import distributed
-
-    table(
-        "Workers",
-        "Files a second",
-        "Parent's time a file",
-        "Scheduler's time a file",
-        "Most files a second",
-    )
-    count = 4000
-    folder = inputs.archive(bench.folder / "clustered", count)
-    for workers in (1, 2):
-        with distributed.LocalCluster(n_workers=workers, **LOCAL_CLUSTER) as local:
-            shutil.rmtree(bench.out, ignore_errors=True)
-            call = (
-                TOOL,
-                "convert",
-                folder,
-                bench.out,
-                "--to",
-                "wfdb",
-                "--scheduler",
-                local.scheduler_address,
-            )
-            before = os.times()
-            seconds = run_once(call, 1).seconds
-            own, system, parent, parent_system = numpy.subtract(os.times(), before)[:4] / count
-        costs = (parent + parent_system, own + system)
-        row(
-            str(workers),
-            f"{count / seconds:.0f}",
-            *(f"{1000 * cost:.2f} ms" for cost in costs),
-            f"{1 / max(costs):,.0f}",
-        )
-
-
-SECTIONS = {
-    section.__name__: section
-    for section in (
-        speed,
-        startup,
-        memory,
-        columns,
-        formats,
-        archive,
-        retiring,
-        many,
-        disclosure,
-        cluster,
-    )
-}
+ONE_FILE = (speed, startup, memory, columns, formats, disclosure)
+FOLDERS = (archive, cluster, carts, retiring, size, earlier, retirement)
+SECTIONS = {section.__name__: section for section in (*ONE_FILE, *FOLDERS)}
 
 
 @click.command()
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 @click.option("--rounds", type=click.IntRange(1), default=5, help="Runs of each timed command.")
-def main(sections, rounds):
-    """Print Markdown tables. The inputs and outputs take up to 8 GB of the temporary folder."""
+@click.option(
+    "--earlier",
+    type=click.Path(exists=True, resolve_path=True),
+    help="The command of an earlier release, for the section of that name.",
+)
+def main(sections, rounds, earlier):
+    """Print Markdown tables. The inputs and outputs take up to 25 GB of the temporary folder."""
     compileall.compile_dir(Path(mfertool.__file__).parent, quiet=1)  # as an installation does
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}, Python {platform.python_version()}, numpy {numpy.__version__}")
     # Names are relative, because save2gdf aborts on some long paths.
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        bench = Bench(Path(), rounds)
+        bench = Bench(Path(), rounds, earlier)
         for name in sections or SECTIONS:
             SECTIONS[name](bench)
 

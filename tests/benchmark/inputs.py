@@ -4,9 +4,9 @@ import struct
 
 import numpy as np
 
-from tests.helpers import FIXTURES, att, joined, save, tlv
+from tests.helpers import FIXTURES, att, joined, tlv
 
-DAY = 86_400
+DAY, ECG = 86_400, FIXTURES / "resting-ecg.mwf"
 RATE, LEADS = 250, (1, 2, 7)
 SECOND_BYTES = RATE * len(LEADS) * 2
 # Every channel repeats these, because save2gdf does not take them from the root.
@@ -42,7 +42,7 @@ def holter(path, seconds=DAY, *, frames=False, gaps=False):
 
 def archive(folder, count):
     """Resting ECGs that all differ, a hundred to a folder. Every hundredth is cut short."""
-    whole, noise = (FIXTURES / "resting-ecg.mwf").read_bytes(), np.random.default_rng(2)
+    whole, noise = ECG.read_bytes(), np.random.default_rng(2)
     start = len(whole) - 80_001
     samples = np.frombuffer(whole, ">i2", 40_000, start)
     for number in range(count):
@@ -68,10 +68,3 @@ def labelled_record(header, labels):
         words = codes << 10 | noise.integers(mean * 3 // 4, mean * 5 // 4, labels)
         header.with_suffix(".atr").write_bytes(np.append(words, 0).astype("<u2").tobytes())
     return header
-
-
-def letters(folder, count):
-    """Small files that are no recordings, a thousand to a folder."""
-    for number in range(count):
-        save(folder / str(number // 1000), f"{number}.txt", f"Letter {number}\n")
-    return folder

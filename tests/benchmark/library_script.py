@@ -38,7 +38,7 @@ def main(source, folder, kind):
     warnings.simplefilter("ignore")
     if source.is_file():
         convert(source, folder, kind)
-    for path in sorted(source.rglob("*.mwf")):
+    for path in sorted(source.rglob("*.*")):
         try:
             convert(path, folder, kind)
         except Exception as error:  # a damaged file must not stop the loop
