@@ -29,10 +29,9 @@ from mfertool.archive.rows import Kind, Original, Row, Stamp, hashes
 from mfertool.base.errors import DataError, MfertoolError, UsageError, naming, system_error
 from mfertool.base.progress import no_progress
 from mfertool.conversion.details import Details
-from mfertool.conversion.identities import read_key
 from mfertool.conversion.known import known_of, withdrawn
 from mfertool.conversion.options import Options, Result
-from mfertool.conversion.stages import Conversion, identity_of
+from mfertool.conversion.stages import Conversion
 from mfertool.disk.guard import RESTORE_SUFFIX, chunks_of
 from mfertool.disk.names import folded, lengthened, recorded, within
 from mfertool.disk.paths import lies_in, real
@@ -41,7 +40,7 @@ from mfertool.formats.sources import identify, likeness, open_source
 from mfertool.formats.table import target_named
 from mfertool.proof import restore_file
 from mfertool.proof.digests import Digest, digest
-from mfertool.transforms.pseudonymize import Identity
+from mfertool.transforms.pseudonymize import Identity, Key
 
 Task = Literal["convert", "pass over", "store", "folder", "link"]
 
@@ -83,8 +82,8 @@ class Job(NamedTuple):
 
 
 def run_job(job: Job) -> Done:
-    job.run.site.check_worker()
-    work = _Work(job)
+    key = job.run.site.check_worker()
+    work = _Work(job, key)
     try:
         with naming(work.path):
             return work.do()
@@ -99,12 +98,14 @@ def run_job(job: Job) -> Done:
     except Exception as error:  # a bug that one file meets must not stop a million
         problem = f"internal error ({type(error).__name__}: {error}). Please report it."
         result = Result.of_error(job.given, DataError(problem, "internal error", work.path))
-    return unconverted(job, result, work.sources)
+    return unconverted(job, result, key, work.sources)
 
 
-def unconverted(job: Job, result: Result, sources: Sequence[Original] = ()) -> Done:
+def unconverted(
+    job: Job, result: Result, key: Key | None, sources: Sequence[Original] = ()
+) -> Done:
     """The outputs of an earlier run may be the only sound copy, so they stay, and stay listed."""
-    work = _Work(job)
+    work = _Work(job, key)
     work.sources = tuple(sources)
     return work.without_outputs(result)
 
@@ -125,8 +126,8 @@ def _was_only_tried(path: Path, error: MfertoolError) -> bool:
 
 
 class _Work:
-    def __init__(self, job: Job) -> None:
-        self._job, self._run, self._site = job, job.run, job.run.site
+    def __init__(self, job: Job, key: Key | None) -> None:
+        self._job, self._run, self._site, self._key = job, job.run, job.run.site, key
         self._options, self._stated, self._name = job.run.options, job.run.stated, job.name
         self.path = lengthened(Path(job.run.working_folder, job.given))
         self.sources: tuple[Original, ...] = ()
@@ -148,8 +149,8 @@ class _Work:
     # Look.
 
     def _describe(self, paths: Sequence[Path], digests: Sequence[Digest]) -> None:
-        if self._options.pseudonyms:
-            token = read_key(self._options.pseudonyms).token
+        if self._key:
+            token = self._key.token
             self.sources = tuple(Original("file", 0, token("content", d.sha256)) for d in digests)
             return
         self.sources = tuple(
@@ -202,12 +203,13 @@ class _Work:
         original = restore_file.Original.of(recording.files)
         self._describe(recording.files, original.digests)
         known = known_of(recording, self._options, self._job.details)
-        self._stated = {**self._stated, **stated_details(known, self._options, self._job.origin)}
-        self._identity = identity = identity_of(known.recording, self._options)
-        if identity:
-            content = self._job.origin + "".join(hashes(self.sources))
-            mark = read_key(self._options.pseudonyms or "").token("name", content)[:12]
-            self._name = f"{identity.pseudonym}/{identity.pseudonym}_{mark}"
+        details = stated_details(known, self._options, self._job.origin, self._key)
+        self._stated, identity = {**self._stated, **details}, None
+        if self._key:
+            content = "".join(hashes(original.digests))
+            self._identity = identity = self._key.identity(known.recording, lambda: content)
+            mark = self._key.token("name", self._job.origin + "".join(hashes(self.sources)))
+            self._name = f"{identity.pseudonym}/{identity.pseudonym}_{mark[:12]}"
         self._adopt_restore_file()
         if (old := self._old) and is_same_source(old, self.sources):
             if old.restore_file and not self._options.reduces:  # what holds more stays as much
@@ -221,7 +223,8 @@ class _Work:
             if is_as_asked(old, self._stated) and self._may_reuse():
                 return self._reused(old, old.result)
         name = f"{self._name}{target_named(self._options.to or '').output.suffix}"
-        conversion = Conversion(known, within(self._site.dest, name), self._options, no_progress)
+        dest = within(self._site.dest, name)
+        conversion = Conversion(known, dest, self._options, no_progress, identity)
         with self._site.staging(conversion.path.parent, conversion.inputs) as staging:
             conversion.stage(staging, original)
             result = replace(conversion.result, source=self._job.given)

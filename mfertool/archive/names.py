@@ -143,9 +143,11 @@ class Names:
 
     def is_usable(self, name: str, key: str, *, reversible: bool) -> bool:
         """Another format's run may have a restore file, a stored copy or a folder of that name."""
+        if not (taken := self.taken(name, key)):
+            return True
         suffixes = (*self._suffixes, RESTORE_SUFFIX) if reversible else self._suffixes
         wanted = tuple(f"{folded(name)}{suffix}/" for suffix in suffixes)
-        return not any(f"{path}/".startswith(wanted) for path in self.taken(name, key))
+        return not any(f"{path}/".startswith(wanted) for path in taken)
 
     def for_recording(self, folder: str, stem: str, key: str, *, reversible: bool) -> str:
         """That stem, or with the first number after it that is free."""

@@ -15,7 +15,6 @@ from mfertool.archive.rows import Row
 from mfertool.base.messages import Message
 from mfertool.base.text import counted, series
 from mfertool.batch.database import Database
-from mfertool.conversion.identities import read_key
 from mfertool.conversion.known import Known
 from mfertool.conversion.messages import AGE_BY_VISITS
 from mfertool.conversion.options import Options
@@ -30,12 +29,14 @@ from mfertool.transforms.pseudonymize import Identity, Key
 ID_RULE = {"id_rule": 2}
 
 
-def stated_details(known: Known, options: Options, origin: str) -> dict[str, dict[str, str]]:
+def stated_details(
+    known: Known, options: Options, origin: str, key: Key | None
+) -> dict[str, dict[str, str]]:
     """As options of a row, so that --resume sees a change. No hidden detail is given away."""
 
     def shown(field: str, text: str) -> str:
-        if options.pseudonyms:
-            return read_key(options.pseudonyms).token("detail", f"{origin}\0{field}\0{text}")[:16]
+        if key:
+            return key.token("detail", f"{origin}\0{field}\0{text}")[:16]
         if field == "findings":
             text = str(text.count(";")) if options.anonymize else text
             return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -1,5 +1,6 @@
 """What a worker knows of DEST, and what it does with outputs whose source it has not got."""
 
+import contextlib
 import os
 import posixpath
 from collections.abc import Collection, Sequence
@@ -24,7 +25,7 @@ from mfertool.disk.guard import Guard, Kept
 from mfertool.disk.names import within
 from mfertool.disk.staging import Staging
 from mfertool.proof.digests import Digest
-from mfertool.transforms.pseudonymize import Identity
+from mfertool.transforms.pseudonymize import Identity, Key
 
 
 class Done(NamedTuple):
@@ -61,19 +62,18 @@ class Site:
     key: tuple[str, str] | None = None  # the key file's path, and the mark of the run's key
     release: str = version.__version__
 
-    def check_worker(self) -> None:
-        """A worker proves itself before it works."""
+    def check_worker(self) -> Key | None:
+        """A worker proves itself before it works. Returns the run's key, if it has one."""
         if self.release != version.__version__:
             raise other_release(version.__version__, self.release)
         if not (self.guard.dry_run or os.path.isdir(self.scratch)):
             raise unfit_worker(f"has another disk at {self.dest}. Mount the same one there")
-        if self.key:
-            try:
-                same_key = read_key(self.key[0]).mark == self.key[1]
-            except MfertoolError:
-                same_key = False
-            if not same_key:
-                raise unfit_worker(f"lacks this run's key at {self.key[0]}. Copy the key there")
+        if not self.key:
+            return None
+        with contextlib.suppress(MfertoolError):
+            if (key := read_key(self.key[0])).mark == self.key[1]:
+                return key
+        raise unfit_worker(f"lacks this run's key at {self.key[0]}. Copy the key there")
 
     def staging(self, folder: Path, like: Sequence[Path] = ()) -> Staging:
         return Staging(folder, self.guard.system, like=like, scratch=self.scratch)

@@ -37,6 +37,7 @@ from mfertool.conversion.options import Options, Result
 from mfertool.conversion.patient_table import PatientTable
 from mfertool.disk.names import is_portable, native
 from mfertool.formats.table import target_named
+from mfertool.transforms.pseudonymize import Key
 
 
 class RunOptions(NamedTuple):
@@ -200,7 +201,7 @@ class FolderRun:
     def __iter__(self) -> Iterator[Outcome]:
         for jobs in (self._planner.recordings, self._planner.others):
             for job, done in workers.run_jobs(self._workers, run_job, jobs(), lambda job: job.size):
-                done = done or _lost_with_its_worker(job)
+                done = done or _lost_with_its_worker(job, self._key)
                 if done.result.cause == DISK_FULL:
                     raise UsageError(f"{done.result.error} Then go on with --resume.", DISK_FULL)
                 if done.put_off:
@@ -230,7 +231,7 @@ class FolderRun:
         return Outcome(result, done.row.line, done.reused, sizes_in, sizes_out)
 
 
-def _lost_with_its_worker(job: Job) -> Done:
+def _lost_with_its_worker(job: Job, key: Key | None) -> Done:
     message = "its worker died, twice. Check the memory, and the file."
     error = DataError(message, "worker died", job.given)
-    return unconverted(job, Result.of_error(job.given, error))
+    return unconverted(job, Result.of_error(job.given, error), key)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 
 ZERO, HALF, ONE = Fraction(0), Fraction(1, 2), Fraction(1)
 
@@ -12,8 +13,13 @@ _DECIMAL = re.compile(r"[+-]?(\d{1,40}\.?\d{0,60}|\.\d{1,60})([eE][+-]?0{0,2}[0-
 _INTEGER = re.compile(r"[+-]?\d{1,30}", re.ASCII)
 
 
+@lru_cache(maxsize=256)  # headers state the same few numbers again and again
+def _decimal(text: str) -> Fraction:
+    return Fraction(text)
+
+
 def parse_decimal(text: str) -> Fraction | None:
-    return Fraction(text) if _DECIMAL.fullmatch(text) else None
+    return _decimal(text) if _DECIMAL.fullmatch(text) else None
 
 
 def parse_integer(text: str) -> int | None:
@@ -29,7 +35,7 @@ def exact(value: float | str | Fraction) -> Fraction:
 
 def unrounded(text: str) -> Fraction:
     """Read a decimal; one with all the digits of a float stands for the simplest fraction there."""
-    value = Fraction(text)
+    value = _decimal(text)
     digits = text.lower().partition("e")[0].replace(".", "").lstrip("+-0").rstrip("0")
     if len(digits) < 15:
         return value

@@ -34,6 +34,8 @@ def other_release(theirs: str | None, ours: str, worker: str | None = None) -> U
 class DaskWorkers(Workers):
     """`tell` is called with what cannot wait for a result."""
 
+    batch_seconds = 2.0  # a batch costs the scheduler as much as thirty files cost the parent
+
     def __init__(self, address: str, tell: Callable[[Message], None]) -> None:
         try:
             import distributed

@@ -20,14 +20,16 @@ if TYPE_CHECKING:  # they take longer to import than a resting ECG to convert
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-BATCHES_PER_WORKER, MAX_BATCH = 2, 64
-_BATCH_SECONDS, _BATCH_BYTES, _PATIENCE_SECONDS = 0.4, 16 << 20, 2.0
+BATCHES_PER_WORKER, MAX_BATCH = 2, 128
+_BATCH_BYTES, _PATIENCE_SECONDS = 16 << 20, 2.0
 
 
 class Workers(ABC):
     """Somewhere to run jobs. `capacity` batches of them may be in flight."""
 
     capacity: int
+    # Long batches spare the parent, and short ones let the workers end together.
+    batch_seconds = 0.5
     # Whether a lone job is done at once, by the caller, since starting a worker takes longer.
     spares_a_start = False
 
@@ -205,6 +207,6 @@ def run_jobs(
                 else:
                     suspects += batch
             else:
-                fitting = int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6))
+                fitting = int(workers.batch_seconds * len(batch) / max(seconds, 1e-6))
                 size = max(1, min(fitting, size + 1 + size // 2, MAX_BATCH))
                 yield from zip(batch, outcomes, strict=True)

@@ -1,9 +1,7 @@
 """Read FLAC files by range, through soundfile."""
 
-import contextlib
-from collections.abc import Iterator
+import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +11,9 @@ from mfertool.disk.names import for_c_library
 from mfertool.model.samples import Array, DType
 
 SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
+# In a stream's head (RFC 9639): the rate, the channels, the bits and, last, the length.
+FORM_AND_LENGTH, LENGTH_BITS = slice(18, 26), 36
+_HEAD = re.compile(rb"fLaC[\0\x80]\0\0\x22")
 
 
 class FlacStream:
@@ -20,28 +21,24 @@ class FlacStream:
 
     def __init__(self, path: Path, dtype: DType) -> None:
         self._path, self._dtype = path, dtype
-        with self._open() as sound:
-            widths = {name: bits for bits, name in SUBTYPES.items()}
-            self.bits = widths.get(sound.subtype, 99) if sound.format == "FLAC" else 99
-            self.channels, self.frames = int(sound.channels), int(sound.frames)
+        stated = self._stated()
+        self.channels, self.bits = 1 + (stated >> 41 & 7), 1 + (stated >> LENGTH_BITS & 31)
+        self.frames = stated % (1 << LENGTH_BITS) or 1 << LENGTH_BITS  # 0 is for "not known"
+        if self.bits not in SUBTYPES:
+            raise self._damaged(f"it has {self.bits} bits")
         # soundfile scales every width to the full range of the type that is asked for.
         self._shift = 8 * self._dtype.itemsize - self.bits
 
-    @contextlib.contextmanager
-    def _open(self) -> Iterator[Any]:
-        import soundfile
-
+    def _stated(self) -> int:
+        """Setting up a decoder takes as long as decoding a short stream, so this is read here."""
         try:
             with open(self._path, "rb", buffering=0) as file:
-                # Anything else would go to libsndfile's parsers of other formats.
-                if file.read(4) != b"fLaC":
-                    raise self._damaged("it does not begin with fLaC")
-            with uninterrupted(), soundfile.SoundFile(for_c_library(self._path)) as sound:
-                yield sound
-        except soundfile.SoundFileError as error:
-            raise self._damaged(getattr(error, "error_string", str(error)).rstrip(".")) from error
+                head = file.read(FORM_AND_LENGTH.stop)
         except OSError as error:
             raise system_error(error, self._path, "read") from error
+        if len(head) < FORM_AND_LENGTH.stop or not _HEAD.match(head):
+            raise self._damaged("it does not begin with fLaC and its STREAMINFO")
+        return int.from_bytes(head[FORM_AND_LENGTH])
 
     def _damaged(self, reason: str) -> DataError:
         return DataError(
@@ -69,11 +66,17 @@ class FlacStream:
         return True
 
     def _frames(self, first: int, count: int) -> Array:
-        with self._open() as sound:
-            if first:
-                sound.seek(first)
-            values: Array = sound.read(count, self._dtype.name)
-        if len(values) != count:
+        import soundfile
+
+        self._stated()  # any other file would go to libsndfile's parsers of other formats
+        try:
+            with uninterrupted(), soundfile.SoundFile(for_c_library(self._path)) as sound:
+                if first:
+                    sound.seek(first)
+                values: Array = sound.read(count, self._dtype.name, always_2d=True)
+        except soundfile.SoundFileError as error:
+            raise self._damaged(getattr(error, "error_string", str(error)).rstrip(".")) from error
+        if values.shape != (count, self.channels):
             raise self._damaged("it ends early")
         return values
 

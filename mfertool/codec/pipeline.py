@@ -19,17 +19,11 @@ _MOST_THREADS = 6  # one reader cannot feed more
 
 
 def pipe(chunks: Iterable[Chunk], consume: Callable[[Chunk], object]) -> None:
-    """Pass each chunk to `consume`, in a second thread if there are more than two.
+    """Pass each chunk to `consume` in a second thread.
 
     numpy and file writes release the interpreter's lock, so both threads make progress.
     """
-    chunks = iter(chunks)
-    first = list(islice(chunks, 3))
-    if len(first) < 3:
-        for chunk in first:
-            consume(chunk)
-    else:
-        spread(chain(first, chunks), consume, lambda outcome: None, threads=1)
+    spread(chunks, consume, lambda outcome: None, threads=1)
 
 
 def spread(
@@ -39,6 +33,20 @@ def spread(
     threads: int | None = None,
 ) -> None:
     """Do `work` on the chunks in other threads, and `consume` the outcomes here, in order."""
+    chunks = iter(chunks)
+    first = deque(islice(chunks, 2))
+    if len(first) == 2:
+        _in_threads(chain((first.popleft() for _ in range(2)), chunks), work, consume, threads)
+    elif first:  # starting a thread takes longer than the work on a resting ECG
+        consume(work(first[0]))
+
+
+def _in_threads(
+    chunks: Iterable[Chunk],
+    work: Callable[[Chunk], Outcome],
+    consume: Callable[[Outcome], object],
+    threads: int | None,
+) -> None:
     most = threads or min(core_count(), _MOST_THREADS)
     # Unlike the other queues, these are sound after an interrupt at any point.
     waiting = SimpleQueue[tuple[Chunk, SimpleQueue[Outcome | BaseException]] | None]()

@@ -24,7 +24,7 @@ class Bytes(Protocol):
 class SourceFile:
     """A file that is opened for each read: nothing to close, and any change to it is noticed."""
 
-    __slots__ = ("_identity", "path", "size")
+    __slots__ = ("identity", "path", "size")
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -35,7 +35,7 @@ class SourceFile:
         if not stat.S_ISREG(status.st_mode):
             raise UsageError("not a regular file. Use - to read from a pipe.", path=path)
         self.size = status.st_size
-        self._identity = (status.st_size, status.st_mtime_ns)
+        self.identity = (status.st_size, status.st_mtime_ns)
 
     def read(self, offset: int, size: int) -> Array:
         data = np.empty(size, np.uint8)
@@ -46,7 +46,7 @@ class SourceFile:
                 status = os.fstat(file.fileno())
         except OSError as error:
             raise system_error(error, self.path, "read") from error
-        if got != size or (status.st_size, status.st_mtime_ns) != self._identity:
+        if got != size or (status.st_size, status.st_mtime_ns) != self.identity:
             raise DataError(
                 "the file changed while it was being read. Try again when nothing writes to it.",
                 "source changed",

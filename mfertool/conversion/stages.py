@@ -44,7 +44,7 @@ def part_names(path: Path, recording: Recording) -> list[str]:
     return [f"{path.stem}_{mark}{path.suffix}" for mark in marks]
 
 
-def identity_of(recording: Recording, options: Options) -> Identity | None:
+def _identity_of(recording: Recording, options: Options) -> Identity | None:
     if not options.pseudonyms:
         return None
     from mfertool.conversion.identities import read_key
@@ -61,11 +61,19 @@ def identity_of(recording: Recording, options: Options) -> Identity | None:
 class Conversion:
     """A recording on its way to `dest`. `stage` builds it; the caller then commits."""
 
-    def __init__(self, known: Known, dest: Path, options: Options, progress: Progress):
+    def __init__(
+        self,
+        known: Known,
+        dest: Path,
+        options: Options,
+        progress: Progress,
+        identity: Identity | None = None,
+    ):
+        """`identity` spares reading the key and hashing the source again."""
         recording = known.recording
         self._source, self._options, self._progress = recording, options, progress
         self.target, self.path = resolve_destination(dest, options.to)
-        self.identity = identity_of(recording, options)
+        self.identity = identity or _identity_of(recording, options)
         self.inputs = [*recording.files, *map(Path, options.annotations), *known.files]
         source = str(recording.files[0]) if recording.files else ""
         self.result = Result(source, "converted", lossless=True)

@@ -69,11 +69,14 @@ class AnnotationTable:
         return passes
 
     def timed(self) -> "AnnotationTable":
-        known = self.times.known
-        return self if known.all() else self[known]
+        return self._only(self.times.known)
 
     def untimed(self) -> list[Annotation]:
-        return list(self[~self.times.known])
+        return list(self._only(~self.times.known))
+
+    def _only(self, wanted: Integers) -> "AnnotationTable":
+        count = np.count_nonzero(wanted)
+        return self if count == len(self) else self[wanted] if count else NO_ANNOTATIONS
 
     def in_order(self) -> "AnnotationTable":
         """By time, and else as they were. Those without a time come first."""
@@ -121,8 +124,10 @@ class TableBuilder:
         self._which.append(pattern)
 
     def table(self) -> AnnotationTable:
+        if not self._which:
+            return NO_ANNOTATIONS
         times = Ratios(integers(self._tops), integers(self._bottoms))
         return AnnotationTable(times, np.asarray(self._which, np.int32), list(self._numbers))
 
 
-NO_ANNOTATIONS = TableBuilder().table()
+NO_ANNOTATIONS = AnnotationTable(Ratios(integers(()), integers(())), np.zeros(0, np.int32), ())

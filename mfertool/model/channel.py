@@ -157,7 +157,10 @@ class Channel:
     def in_unit(self, unit: str) -> Channel:
         """The same channel stated in `unit`, if that measures the same thing."""
         factor = None if unit == self.unit else unit_factor(self.unit, unit)
-        return self if factor is None else replace(self, unit=unit, step=self.step * factor)
+        if factor is None:
+            return self
+        label, samples, rate, step, baseline, _, *rest = _field_values(self)
+        return Channel(label, samples, rate, step * factor, baseline, unit, *rest)
 
     @property
     def runs(self) -> Runs | None:

@@ -177,8 +177,9 @@ def compare_starts(
 
 def _sampled_alike(a: Track, b: Track) -> bool:
     """Whether the rates keep the last samples within half an interval of each other."""
-    drift = abs(b.rate / a.rate - 1) * max(a.length, b.length)
-    return a.first.per_metre == b.first.per_metre and drift <= HALF
+    if a.first.per_metre != b.first.per_metre:
+        return False
+    return a.rate == b.rate or abs(b.rate / a.rate - 1) * max(a.length, b.length) <= HALF
 
 
 def compare_tracks(

@@ -152,7 +152,7 @@ def _ask(judge: Judge, expected: Recording, path: Path, target: Target, job: Wri
     judge.check_whole(expected, path, job)
     table = expected.annotation_table.timed()
     marks = judge.marks(path, job) if len(table) <= MOST_ANNOTATIONS else None
-    if marks is not None:
+    if marks is not None and table:
         _check_marks(table, marks)
     return list(judge.sees) if marks is None else [*judge.sees, "annotations"]
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -213,6 +214,7 @@ def _unheaded_time(
     return [Time("number", (0,), unit)], [(rules.TIME_GUESSED, message)]
 
 
+@lru_cache(maxsize=3)  # telling a file's format and reading it ask in turn, for up to three heads
 def _layout(text: TableText, count: int, rate: Fraction | None) -> Layout | None:
     """From the first `count` lines."""
     lines, guesses = text.head[:count], list[Guess]()

@@ -35,6 +35,17 @@ class TableText:
         lines_read = re.split(r"\r\n|\r|\n", raw[self._mark :].decode(self.codec, "replace"))
         self.head = [line.rstrip("\x1a") for line in (lines_read if whole else lines_read[:-1])]
 
+    def _key(self) -> tuple[object, ...]:
+        read_as = (self.codec, self.guess, self.is_whole, self._in_memory)
+        return self._file.path, self._file.identity, read_as, self.head
+
+    def __eq__(self, other: object) -> bool:
+        """The same lines of the same, unchanged file."""
+        return isinstance(other, TableText) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return self.size
+
     def with_lines(self, lines: list[str]) -> "TableText":
         """The same file, as if it held these."""
         other = copy.copy(self)

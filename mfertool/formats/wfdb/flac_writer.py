@@ -17,8 +17,9 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from mfertool.base.errors import RefusedError
-from mfertool.codec.flac import SUBTYPES
+from mfertool.codec.flac import FORM_AND_LENGTH, LENGTH_BITS, SUBTYPES
 from mfertool.codec.pipeline import spread
+from mfertool.disk.interrupts import uninterrupted
 from mfertool.formats.wfdb.signal_formats import SignalFormat
 from mfertool.model.samples import Array
 
@@ -27,8 +28,7 @@ STATED_RATE = 96000  # what WFDB asks for, whatever the true rate
 _SYNC = b"\xff\xf8"
 _CRC_8, _CRC_16 = 0x107, 0x18005
 # Places in the stream's head.
-_BLOCK_SIZES, _FRAME_SIZES, _FORM_AND_LENGTH = slice(8, 12), slice(12, 18), slice(18, 26)
-_MD5, _LENGTH_BITS = slice(26, 42), 36
+_BLOCK_SIZES, _FRAME_SIZES, _MD5 = slice(8, 12), slice(12, 18), slice(26, 42)
 
 
 class _Piece(NamedTuple):
@@ -104,12 +104,14 @@ def renumbered(frame: bytes, old: int, new: int) -> bytes:
 
 
 def _encode(signal_format: SignalFormat, channels: int, placed: tuple[int, Array]) -> _Piece:
-    """Never in the main thread: an interrupt cannot get out of libsndfile's calls to Python."""
     import soundfile
 
     (first, values), stream = placed, _Stream()
     shift, subtype = 8 * values.itemsize - signal_format.bits, SUBTYPES[signal_format.bits]
-    with soundfile.SoundFile(stream, "w", STATED_RATE, channels, subtype, format="FLAC") as sound:
+    with (
+        uninterrupted(),  # an interrupt cannot get out of libsndfile's calls to Python
+        soundfile.SoundFile(stream, "w", STATED_RATE, channels, subtype, format="FLAC") as sound,
+    ):
         sound.buffer_write(values << shift if shift else values, values.dtype.name)
     head, frames = stream.getvalue(), stream.frames
     sizes = [len(frame) for frame in frames]
@@ -159,9 +161,9 @@ def write_flac(
         sizes[:] = min(seen), max(seen)
 
     spread(placed(), partial(_encode, signal_format, channels), append)
-    form = int.from_bytes(head[_FORM_AND_LENGTH]) >> _LENGTH_BITS << _LENGTH_BITS
+    form = int.from_bytes(head[FORM_AND_LENGTH]) >> LENGTH_BITS << LENGTH_BITS
     head[_FRAME_SIZES] = b"".join(size.to_bytes(3) for size in sizes)
-    head[_FORM_AND_LENGTH] = (form | (0 if length >> _LENGTH_BITS else length)).to_bytes(8)
+    head[FORM_AND_LENGTH] = (form | (0 if length >> LENGTH_BITS else length)).to_bytes(8)
     head[_MD5] = signature.digest()
     file.seek(0)
     file.write(head)
