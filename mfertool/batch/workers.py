@@ -21,7 +21,7 @@ if TYPE_CHECKING:  # they take longer to import than a resting ECG to convert
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 BATCHES_PER_WORKER, MAX_BATCH = 2, 128
-_BATCH_BYTES, _PATIENCE_SECONDS = 16 << 20, 2.0
+_BATCH_BYTES, _PATIENCE_SECONDS, _TIDY_SECONDS = 16 << 20, 2.0, 0.05
 
 
 class Workers(ABC):
@@ -138,11 +138,13 @@ def processes(count: int | None) -> Workers:
 def _run_batch(
     function: Callable[[Item], Outcome], jobs: list[Item]
 ) -> tuple[list[Outcome], float]:
-    began, outcomes = time.monotonic(), []
-    for number, job in enumerate(jobs):
+    began = tidied = time.monotonic()
+    outcomes = []
+    for job in jobs:
         outcomes.append(function(job))
-        if number % 8 == 0:  # workers rarely search for cycles, and one may hold samples
-            gc.collect(1)
+        if time.monotonic() - tidied > _TIDY_SECONDS:
+            gc.collect(1)  # workers rarely search for cycles, and one may hold samples
+            tidied = time.monotonic()
     return outcomes, time.monotonic() - began
 
 
