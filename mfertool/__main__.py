@@ -4,14 +4,14 @@ import contextlib
 import sys
 
 from mfertool.disk.interrupts import Interruption
-from mfertool.disk.process import tune_process
+from mfertool.disk.process import Ending, tune_process
 
 # What a shell reports for a process that SIGINT has ended.
 _INTERRUPTED = 130
 
 
 def main() -> None:
-    interruption = Interruption()
+    interruption, ending = Interruption(), Ending()
     try:
         try:
             tune_process()
@@ -20,9 +20,10 @@ def main() -> None:
             run()
         finally:
             interruption.end()
-    except BaseException:
+    except BaseException as error:
         # An interrupt may come out of a library, or an import, as any other exception.
         if not interruption.happened:
+            ending.code = error.code if isinstance(error, SystemExit) else None
             raise
         interruption.end()
         from mfertool.disk.scratch import close_own

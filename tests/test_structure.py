@@ -193,5 +193,6 @@ def test_a_plain_conversion_imports_no_more_than_it_uses(tmp_path):
     imported = subprocess.run(call, capture_output=True, text=True, check=True).stderr
     assert "mfertool.formats.edf.header" in imported
     assert not re.findall(
-        r"mfertool\.(?:archive|batch|interop|proof)\.\w+| (?:wfdb|pydicom|rich)\n", imported
+        r"mfertool\.(?:archive|batch|interop|proof)\.\w+| (?:wfdb|pydicom|rich|hashlib)\n",
+        imported,
     )

@@ -1,5 +1,6 @@
 """What the manifests and checksums of a DEST list, in a database so that memory stays flat."""
 
+import hashlib
 import posixpath
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from mfertool.base.errors import MfertoolError
 from mfertool.base.text import listed
 from mfertool.batch.database import Database, starting_with
 from mfertool.disk.guard import CHECKSUMS, MANIFEST
-from mfertool.disk.names import folded, within
+from mfertool.disk.names import folded, name_bytes, within
 from mfertool.disk.paths import same
 from mfertool.proof.digests import Digest, State, digest, state_of
 from mfertool.proof.restore_file import RestoreFile
@@ -34,7 +35,7 @@ _SCHEMA = """
     );
     CREATE TABLE files (folded, path, size, sha256, row, summed DEFAULT 0);
     CREATE INDEX files_by_name ON files (folded);
-    CREATE INDEX rows_by_id ON rows (id) WHERE id IS NOT NULL;
+    CREATE INDEX rows_by_id ON rows (id, source) WHERE id IS NOT NULL;
     CREATE VIEW listed AS SELECT files.*, rows.* FROM files CROSS JOIN rows ON id = row;
     CREATE TABLE originals (row, tree, is_first, time, kind, path, sha256, linked);
     CREATE TABLE strays (folder, path PRIMARY KEY, sha256) WITHOUT ROWID;
@@ -95,15 +96,21 @@ class Index:
 
     def load(self, folder: str = "") -> Books:
         books, changed = Books(Manifest(self.place(folder))), list[Line]()
+        sums, expected = books.manifest.folder / CHECKSUMS, hashlib.sha256()
+        before = self.db.one("SELECT max(rowid) FROM files") or 0
         for line in books.manifest.lines():
             if line.changed:
                 changed.append(line)
             else:
                 self.add(line.row, folder, line.text)
-        if books.manifest.foreign and not (books.manifest.folder / CHECKSUMS).is_file():
+                expected.update(name_bytes(checksum_lines(line.row.output_files)))
+        if books.manifest.foreign and not sums.is_file():
             return books
         books.damage = books.manifest.damage
-        self._hold_against_checksums(books, folder, changed)
+        if sums.is_file() and digest(sums).sha256 == expected.hexdigest() and not changed:
+            self.db.change("UPDATE files SET summed = 1 WHERE rowid > ?", before)
+        else:  # line by line, to learn what differs
+            self._hold_against_checksums(books, folder, changed)
         if not (books.manifest.ours or books.damage) and books.checksum_damage:
             books.damage = "has no rows" if books.manifest.path.exists() else "is missing"
             books.checksum_damage = None

@@ -21,7 +21,7 @@ from mfertool.disk.guard import CHECKSUMS, MANIFEST
 from mfertool.disk.names import located, native, recorded, slashed, within
 from mfertool.disk.paths import is_link, lies_in, real
 from mfertool.formats.sources import locate
-from mfertool.proof.digests import Digest, State, digest, state_of
+from mfertool.proof.digests import Digest, Output, State, digest
 
 # `gave` has what running the plan gave back, and `pieces` each file of DEST that it ran on.
 _SCHEMA = """
@@ -35,6 +35,8 @@ _ONLY_SUPERSEDED = """SELECT count(*) FROM (
     HAVING min(instr(CAST(? || folder || path AS BLOB), ?) > 0 AND (length(folder) OR id > ?)))"""
 _UNLISTED_ROWS = """INSERT OR IGNORE INTO ran SELECT row FROM files
     WHERE row > ? AND path IN (SELECT path FROM unlisted)"""
+# Over many files, threads lose more in waiting for each other than processes take to start.
+_MOST_FOR_THREADS = 5000
 LEADS_OUT = "the link is kept, but what lies behind it is not"
 UNLISTED = "is not in the manifest"
 
@@ -59,12 +61,6 @@ class Verdict:
         return cls(path, False, [str(error).removeprefix(f"{path}: ")])
 
 
-class _Output(NamedTuple):
-    path: str
-    wanted: Digest
-    source: str
-
-
 class _Proof(NamedTuple):
     """`times` are those of the pieces, if each really lies in DEST."""
 
@@ -80,11 +76,7 @@ class _Seen(NamedTuple):
     mtime: int
 
 
-def _state(output: _Output) -> State:
-    return state_of(output.path, output.wanted)
-
-
-def _on_output(output: _Output, state: State | None) -> Verdict:
+def _on_output(output: Output, state: State | None) -> Verdict:
     problem = state.value if state else "could not be checked: the worker died"
     if state is State.CHANGED and (size := os.path.getsize(output.path)) != output.wanted.size:
         problem += f": it has {size:,} bytes, and had {output.wanted.size:,}"
@@ -219,13 +211,14 @@ class Audit:
         unchecked = "FROM listed WHERE id NOT IN ran"
         total, root = self._db.one(f"SELECT count(*) {unchecked}"), str(self.dest)
         outputs = (
-            _Output(located(root, path), Digest(path, size, sha256), source)
+            Output(located(root, path), Digest(path, size, sha256), source)
             for path, size, sha256, source in self._db.all(
                 f"SELECT path, size, sha256, source {unchecked}"
             )
         )
-        with workers.ThreadWorkers(self._jobs) as pool:
-            runs = workers.run_jobs(pool, _state, outputs, lambda each: each.wanted.size)
+        start = workers.ThreadWorkers if total <= _MOST_FOR_THREADS else workers.processes
+        with start(self._jobs) as pool:
+            runs = workers.run_jobs(pool, Output.state, outputs, lambda each: each.wanted.size)
             for number, (output, state) in enumerate(runs, 1):
                 self._progress("Checking DEST", number / total)
                 yield _on_output(output, state)
@@ -302,7 +295,7 @@ def _on_pieces(entry: Entry, ran: Ran | None) -> Iterator[Verdict]:
     states = ran.states if ran else [None] * len(entry.pieces)
     is_sound = all(state is State.INTACT for state in states)
     for path, file, state in zip(entry.pieces, entry.row.output_files, states, strict=True):
-        verdict = _on_output(_Output(str(path), file, entry.row.result.source), state)
+        verdict = _on_output(Output(str(path), file, entry.row.result.source), state)
         if ran and ran.error and is_sound and path == entry.start:
             verdict.intact, verdict.problems = False, [f"does not restore: {ran.error}"]
         yield verdict

@@ -86,7 +86,7 @@ def identical(a: Path, b: Path) -> bool:
     return all(x == y for x, y in zip(chunks_of(a), chunks_of(b), strict=False))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Guard:
     """What one command may do to a disk. `keeper` is called when a file may be protected."""
 

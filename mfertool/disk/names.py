@@ -4,7 +4,6 @@ A *recorded* name is one as the manifest has it: its bytes read as UTF-8, with a
 \\udc80 to \\udcff, and `/` between its parts.
 """
 
-import hashlib
 import os
 import re
 import sys
@@ -13,8 +12,8 @@ from pathlib import Path
 
 WINDOWS = sys.platform == "win32"
 _AS_RECORDED = sys.getfilesystemencoding() == "utf-8"
-_FORBIDDEN = re.compile(r'[<>:"\\|?*\x00-\x1f\ud800-\udfff]|[. ]\Z')
-_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\.|\Z)", re.I)
+_FORBIDDEN = r'[<>:"\\|?*\x00-\x1f\ud800-\udfff]|[. ]\Z'
+_DEVICE = r"(?i)(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\.|\Z)"
 _LEADS_OUT = re.compile(r"\0|(\A|/)\.{0,2}(/|\Z)")
 _LONGEST_NAME, _CUT_NAME = 255, 45
 _LONGEST_PLAIN_PATH = 247  # on Windows, for a folder
@@ -43,23 +42,25 @@ def folded(name: str) -> str:
 
 
 def short_hash(name: str) -> str:
+    import hashlib  # loading OpenSSL would add a fiftieth to a plain conversion
+
     return hashlib.sha256(name_bytes(name)).hexdigest()[:8]
 
 
 def is_portable(name: str) -> bool:
     """Whether NTFS, exFAT, APFS and ext4 can all hold a file of this name."""
     too_long = len(name_bytes(name)) > _LONGEST_NAME
-    return not (too_long or _FORBIDDEN.search(name) or _DEVICE.match(name))
+    return not (too_long or re.search(_FORBIDDEN, name) or re.match(_DEVICE, name))
 
 
 def portable(name: str) -> str:
     """The name if it is portable; else a substitute that the same name always gets."""
     if is_portable(name):
         return name
-    stem, extension = os.path.splitext(_FORBIDDEN.sub("_", name))
+    stem, extension = os.path.splitext(re.sub(_FORBIDDEN, "_", name))
     if re.search(r"[\ud800-\udfff]", name) or len(name_bytes(name)) > _LONGEST_NAME:
         stem, extension = f"{stem[:_CUT_NAME].strip('_')}_{short_hash(name)}", extension[:12]
-    return f"_{stem}{extension}" if _DEVICE.match(stem + extension) else stem + extension
+    return f"_{stem}{extension}" if re.match(_DEVICE, stem + extension) else stem + extension
 
 
 def is_inside(name: object) -> bool:

@@ -1,6 +1,7 @@
 """What this process may use, and its tuning."""
 
 import atexit
+import contextlib
 import gc
 import os
 import sys
@@ -21,6 +22,24 @@ def tune_process() -> None:
     # glibc gives chunk-sized blocks back to the system, and faults them in again for the next
     # chunk, until it has seen a larger block freed. This one is never touched.
     bytes(16 << 20)
+
+
+class Ending:
+    """Once it has an exit code, the interpreter is not taken apart: a twentieth of a short run.
+
+    Threads are still waited for, and every exit handler that is registered after it runs first.
+    """
+
+    def __init__(self) -> None:
+        self.code: object = None
+        atexit.register(self._leave)
+
+    def _leave(self) -> None:
+        if isinstance(self.code, int):
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                with contextlib.suppress(OSError, ValueError):
+                    stream.flush()
+            os._exit(self.code)
 
 
 def most_workers() -> int:

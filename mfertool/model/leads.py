@@ -87,11 +87,11 @@ _ECG_PREFIX = re.compile(r"(?:(?:mdc_)?(?:ecg|ekg)[ _:-]*)?(?:lead[ _:-]*|第)?"
 _ECG_SUFFIX = re.compile(r" ?- ?ref$| ?誘導$", re.IGNORECASE)
 # The 10-10 system. C1 to C6 are also the chest electrodes of IEC 60601.
 _SCALP = r"(?:fp|af|fc|ft|cp|tp|po|[fctpo])(?:z|10|\d)"
-_SCALP_SITE = re.compile(rf"{_SCALP}\.*(?: ?[-:_/] ?\w+)?", re.IGNORECASE)
-_OTHER_SIGNAL = re.compile(
-    r"(?<![a-z])(s?eeg|ecog|[hv]?eog|s?emg|erg|meg|loc|roc|chin|eda|gsr|ppg|pleth|resp|respiration"
-    r"|snore|airflow|thorax|pcg)(?![a-z])",
-    re.IGNORECASE,
+# Few runs need these two, so they are not compiled at every start.
+_SCALP_SITE = rf"(?i){_SCALP}\.*(?: ?[-:_/] ?\w+)?"
+_OTHER_SIGNAL = (
+    r"(?i)(?<![a-z])(s?eeg|ecog|[hv]?eog|s?emg|erg|meg|loc|roc|chin|eda|gsr|ppg|pleth|resp"
+    r"|respiration|snore|airflow|thorax|pcg)(?![a-z])"
 )
 _MONITOR_CODES = {name: code for code, name in MONITOR_LEADS.items()}
 _NIHON_KOHDEN_CODES = {name: code for code, name in reversed(NIHON_KOHDEN_LEADS.items())}
@@ -146,7 +146,9 @@ def ecg_lead(label: str) -> int | None:
 def other_signals(labels: Iterable[str]) -> set[str]:
     """Those among one recording's labels that name something else than an ECG."""
     found = set(labels)
-    others = {x for x in found if _OTHER_SIGNAL.search(x) or _SCALP_SITE.fullmatch(x.strip())}
+    others = {
+        x for x in found if re.search(_OTHER_SIGNAL, x) or re.fullmatch(_SCALP_SITE, x.strip())
+    }
     on_chest = {label for label in others if re.fullmatch("C[1-6]", label)}
     return set() if others == on_chest and any(map(ecg_lead, found)) else others
 

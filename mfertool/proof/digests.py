@@ -76,6 +76,17 @@ def state_of(path: Path | str, wanted: Digest) -> State:
     return State.INTACT if same else State.CHANGED
 
 
+class Output(NamedTuple):
+    """A file to be checked. It stands here so that a worker needs no other module for it."""
+
+    path: str
+    wanted: Digest
+    source: str
+
+    def state(self) -> State:
+        return state_of(self.path, self.wanted)
+
+
 def source_names(files: Sequence[Path]) -> list[str]:
     """Each from the first one's folder. A file from outside that is taken in, under a free name."""
     home, names = files[0].parent, dict[str, None]()

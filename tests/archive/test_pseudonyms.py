@@ -96,3 +96,15 @@ def test_keys_and_kinds_are_never_mixed(share, tmp_path):
     (tmp_path / "key").unlink()
     assert [result.exit_code for result in (*refused, share("--force"))] == [2] * 6
     assert contents(tmp_path / "edf") == before
+
+
+def test_the_key_is_read_once_for_the_run_and_once_for_each_job(share, monkeypatch):
+    reads, real_open = [], open
+
+    def counting(path, *more, **keywords):
+        reads.extend([path] if str(path).endswith("key") else [])
+        return real_open(path, *more, **keywords)
+
+    monkeypatch.setattr("builtins.open", counting)
+    share()
+    assert len(reads) == 1 + len(VISITS) + 2  # the letter and the damaged file are jobs too

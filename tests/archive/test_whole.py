@@ -245,3 +245,19 @@ def test_a_retired_source_is_not_among_the_files_in(tmp_path):
     retired.unlink()
     (tmp_path / "out/b.dat").unlink()
     assert totals_of(run(*call, "--resume", "--accept-loss"))[:2] == [1, kept.stat().st_size]
+
+
+def test_many_outputs_are_checked_by_processes_with_the_same_verdicts(tmp_path, monkeypatch):
+    for number in range(4):
+        save(tmp_path / "in", f"{number}.txt", f"report {number}")
+    run("convert", tmp_path / "in", tmp_path / "out", "--to", "edf", "--whole")
+    save(tmp_path / "out", "1.txt", "report X")
+    (tmp_path / "out" / "2.txt").unlink()
+    by_threads = run("verify", tmp_path / "out")
+    monkeypatch.undo()  # real processes
+    monkeypatch.setattr("mfertool.archive.verify._MOST_FOR_THREADS", 3)
+    by_processes = run("verify", tmp_path / "out")
+    assert by_processes.exit_code == 1
+    assert sorted(by_processes.output.splitlines()) == sorted(by_threads.output.splitlines())
+    assert "1.txt: has changed" in by_processes.output
+    assert "2.txt: is missing" in by_processes.output

@@ -115,3 +115,15 @@ def test_output_that_has_nowhere_to_go(call, redirection):
 def test_json_has_an_object_for_a_missing_source(call, tmp_path):
     with contextlib.chdir(tmp_path):
         assert "no such file" in str(run_json(*call)[0])
+
+
+def test_exit_handlers_run_and_are_heard_before_the_quick_ending():
+    script = """
+import atexit, sys
+from mfertool import __main__
+from mfertool.cli import main
+main.run = lambda: (atexit.register(print, "tidied", end=""), sys.exit(3))
+__main__.main()
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
+    assert (ended.returncode, ended.stdout) == (3, b"tidied")

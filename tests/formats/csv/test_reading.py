@@ -1,6 +1,7 @@
 """Tables as we write them, and as people save them."""
 
 import datetime as dt
+import os
 import re
 import tempfile
 from fractions import Fraction
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mfertool
+from mfertool.formats.csv import layout
 from tests.helpers import (
     CORPUS,
     NAN,
@@ -323,3 +325,16 @@ def test_a_mark_that_may_be_of_thousands_is_mentioned(row, unsure, table):
 def test_the_header_that_pandas_makes_up(table):
     found = table(",0,1\n0,5,6\n1,7,8\n", rate=1, unit="uV")
     assert [(c.label, list(c.physical())) for c in found.channels] == [("0", [5, 7]), ("1", [6, 8])]
+
+
+def test_a_layout_is_worked_out_once_and_again_when_the_file_has_changed(tmp_path, monkeypatch):
+    asked, tables = [], layout._tables
+    monkeypatch.setattr(layout, "_tables", lambda lines: asked.append(lines) or tables(lines))
+    path = save(tmp_path, "x.csv", "time_s,I [uV]\n0,1\n0.5,2\n1,3\n")
+    assert run("convert", path, tmp_path / "x.edf").exit_code == 0
+    assert len(asked) == 1
+    before = path.stat()  # a disk with a coarse clock shows neither a new size nor a new time
+    save(tmp_path, "x.csv", "time_s;V [mV]\n0;1\n0.5;2\n1;3\n")
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    found = mfertool.open(path).channel(0)
+    assert (found.label, found.unit) == ("V", "mV")

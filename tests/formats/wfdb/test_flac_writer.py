@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from mfertool.base.errors import RefusedError
+from mfertool.base.errors import DataError, RefusedError
+from mfertool.codec.flac import FlacStream
 from mfertool.formats.wfdb import flac_writer
 from mfertool.formats.wfdb.flac_writer import BLOCK, renumbered, write_flac
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
@@ -91,3 +92,24 @@ def test_an_encoder_with_other_frames_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(flac_writer, "BLOCK", 2048)
     with pytest.raises(RefusedError, match="other frames"):
         in_pieces(np.zeros((BLOCK, 1), np.int16), 516, 1, tmp_path / "x")
+
+
+@pytest.mark.parametrize(
+    ("channels", "subtype", "bits"), [(1, "PCM_S8", 8), (8, "PCM_16", 16), (3, "PCM_24", 24)]
+)
+def test_a_head_is_read_as_libflac_wrote_it(tmp_path, channels, subtype, bits):
+    soundfile.write(tmp_path / "x.flac", np.zeros((4097, channels)), 96000, subtype)
+    stream = FlacStream(tmp_path / "x.flac", np.dtype("i4"))
+    assert (stream.channels, stream.bits, stream.frames) == (channels, bits, 4097)
+
+
+@pytest.mark.parametrize(
+    ("place", "byte"), [(0, b"F"), (4, b"\1"), (7, b"\x21"), (21, b"\xb0"), (25, None)]
+)
+def test_a_wrong_head_is_refused(tmp_path, place, byte):
+    """The mark, the first block's type and its length, 12 bits, and a head that is cut short."""
+    soundfile.write(path := tmp_path / "x.flac", np.zeros(100), 96000, "PCM_16")
+    data = path.read_bytes()
+    path.write_bytes(data[:place] + (byte + data[place + 1 :] if byte else b""))
+    with pytest.raises(DataError, match="FLAC stream cannot be decoded"):
+        FlacStream(path, np.dtype("i4"))
