@@ -1,6 +1,8 @@
 """Read FLAC files by range, through soundfile."""
 
+import io
 import re
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,30 @@ SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
 # In a stream's head (RFC 9639): the rate, the channels, the bits and, last, the length.
 FORM_AND_LENGTH, LENGTH_BITS = slice(18, 26), 36
 _HEAD = re.compile(rb"fLaC[\0\x80]\0\0\x22")
+_SHORT_SAMPLES = 1 << 17
+_SHORT_BYTES = 4 * _SHORT_SAMPLES
+
+
+def _decode(source: str | bytes | io.BytesIO, first: int, count: int, dtype: DType) -> Array:
+    import soundfile
+
+    with uninterrupted(), soundfile.SoundFile(source) as sound:
+        if first:
+            sound.seek(first)
+        values: Array = sound.read(count, dtype.name, always_2d=True)
+    return values
+
+
+@lru_cache(maxsize=2)  # twelve leads take two streams
+def _decoded_whole(data: bytes, count: int, dtype: DType) -> Array | None:
+    """Opening, verifying and the restore file each read the disk. Equal bytes are decoded once."""
+    import soundfile
+
+    try:
+        values = _decode(io.BytesIO(data), 0, count, dtype)
+    except soundfile.SoundFileError:
+        return None
+    return values if len(values) == count else None
 
 
 class FlacStream:
@@ -21,7 +47,8 @@ class FlacStream:
 
     def __init__(self, path: Path, dtype: DType) -> None:
         self._path, self._dtype = path, dtype
-        stated = self._stated()
+        # Setting up a decoder takes as long as decoding a short stream, so this is read here.
+        stated = int.from_bytes(self._beginning(FORM_AND_LENGTH.stop)[FORM_AND_LENGTH])
         self.channels, self.bits = 1 + (stated >> 41 & 7), 1 + (stated >> LENGTH_BITS & 31)
         self.frames = stated % (1 << LENGTH_BITS) or 1 << LENGTH_BITS  # 0 is for "not known"
         if self.bits not in SUBTYPES:
@@ -29,16 +56,16 @@ class FlacStream:
         # soundfile scales every width to the full range of the type that is asked for.
         self._shift = 8 * self._dtype.itemsize - self.bits
 
-    def _stated(self) -> int:
-        """Setting up a decoder takes as long as decoding a short stream, so this is read here."""
+    def _beginning(self, size: int) -> bytes:
+        """Any other file than FLAC would go to libsndfile's parsers of other formats."""
         try:
-            with open(self._path, "rb", buffering=0) as file:
-                head = file.read(FORM_AND_LENGTH.stop)
+            with open(self._path, "rb") as file:
+                head = file.read(size)
         except OSError as error:
             raise system_error(error, self._path, "read") from error
         if len(head) < FORM_AND_LENGTH.stop or not _HEAD.match(head):
             raise self._damaged("it does not begin with fLaC and its STREAMINFO")
-        return int.from_bytes(head[FORM_AND_LENGTH])
+        return head
 
     def _damaged(self, reason: str) -> DataError:
         return DataError(
@@ -68,12 +95,14 @@ class FlacStream:
     def _frames(self, first: int, count: int) -> Array:
         import soundfile
 
-        self._stated()  # any other file would go to libsndfile's parsers of other formats
+        is_short = self.frames * self.channels <= _SHORT_SAMPLES
+        data = self._beginning(_SHORT_BYTES if is_short else FORM_AND_LENGTH.stop)
+        whole = _decoded_whole(data, self.frames, self._dtype) if is_short else None
         try:
-            with uninterrupted(), soundfile.SoundFile(for_c_library(self._path)) as sound:
-                if first:
-                    sound.seek(first)
-                values: Array = sound.read(count, self._dtype.name, always_2d=True)
+            if whole is None:  # of a damaged stream, too, a range may be sound
+                values = _decode(for_c_library(self._path), first, count, self._dtype)
+            else:
+                values = whole[first : first + count].copy()
         except soundfile.SoundFileError as error:
             raise self._damaged(getattr(error, "error_string", str(error)).rstrip(".")) from error
         if values.shape != (count, self.channels):

@@ -1,18 +1,20 @@
 """FLAC that was joined from pieces, against what libsndfile makes of the same samples in one go."""
 
 import io
+import os
 
 import numpy as np
 import pytest
 import soundfile
 
+import mfertool
 from mfertool.base.errors import DataError, RefusedError
 from mfertool.codec.flac import FlacStream
 from mfertool.formats.wfdb import flac_writer
 from mfertool.formats.wfdb.flac_writer import BLOCK, renumbered, write_flac
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS
 from tests.benchmark import inputs
-from tests.helpers import run
+from tests.helpers import channel, recording, run
 
 SUBTYPES = {508: "PCM_S8", 516: "PCM_16", 524: "PCM_24"}
 
@@ -113,3 +115,24 @@ def test_a_wrong_head_is_refused(tmp_path, place, byte):
     path.write_bytes(data[:place] + (byte + data[place + 1 :] if byte else b""))
     with pytest.raises(DataError, match="FLAC stream cannot be decoded"):
         FlacStream(path, np.dtype("i4"))
+
+
+def test_a_short_stream_is_decoded_once_by_us_and_once_by_wfdb(tmp_path, monkeypatch):
+    reads, read = [], soundfile.SoundFile.read
+    monkeypatch.setattr(
+        soundfile.SoundFile, "read", lambda *given, **more: reads.append(1) or read(*given, **more)
+    )
+    mfertool.write(recording(channel("I", [3, 1, 4, 1, 5, 9, 2, 6])), tmp_path / "x.mwf")
+    proofs = ("--to", "wfdb-flac", "--verify", "--reversible")
+    assert run("convert", tmp_path / "x.mwf", tmp_path / "x.hea", *proofs).exit_code == 0
+    assert len(reads) == 2
+
+
+def test_what_was_decoded_never_stands_in_for_other_bytes(tmp_path):
+    soundfile.write(path := tmp_path / "x.flac", np.arange(99, dtype="i2"), 96000, "PCM_16")
+    stream, before, data = FlacStream(path, np.dtype("i2")), path.stat(), path.read_bytes()
+    assert stream.read(2, 4).view("i2").tolist() == [1, 2]
+    path.write_bytes(data[:-1] + bytes([data[-1] ^ 1]))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    with pytest.raises(DataError, match="FLAC stream cannot be decoded"):
+        stream.read(2, 4)
