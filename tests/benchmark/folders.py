@@ -121,7 +121,7 @@ def _bytes(paths):
 
 def retirement(bench):
     """From the first conversion to the last comparison. The restored tree is held to its hashes."""
-    table("Step", "10,000 ECGs", "100,000 ECGs")
+    table("Step", "10,000 files", "100,000 files")
     source, kept, back = (bench.out / name for name in ("archive", "kept", "back"))
     sums, listed = (bench.out.absolute() / name for name in ("sums", "listed"))
     steps = {
@@ -138,7 +138,8 @@ def retirement(bench):
     costs = {name: [] for name in steps}
     for count in (10_000, 100_000):
         shutil.rmtree(bench.out, ignore_errors=True)
-        inputs.archive(source, count)
+        for path in list(inputs.archive(source, count // 2).rglob("*.mwf")):
+            path.with_suffix(".txt").write_text(f"Report on {path.stem}: sinus rhythm.\n" * 20)
         run_once(_shell(f"cd {source} && find . -type f -exec sha256sum {{}} + >{sums}"))
         for name, command in steps.items():
             costs[name].append(run_once(command, exit_code=int("convert" in name)))
