@@ -1,6 +1,7 @@
 """The functions of the Python API that take paths. The commands call these."""
 
 import os
+import warnings
 from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -10,7 +11,7 @@ from mfertool.archive import guard_for
 from mfertool.archive.restore import restore_one
 from mfertool.archive.run import FolderRun, RunOptions
 from mfertool.archive.verify import Audit, Verdict
-from mfertool.base.messages import texts
+from mfertool.base.messages import Message, texts
 from mfertool.base.progress import Progress, no_progress
 from mfertool.codec.reading import ReadOptions
 from mfertool.codes import check_codes
@@ -101,6 +102,7 @@ def convert_folder(
 ) -> Iterator[Result]:
     """A folder run, done as it is iterated. Warnings on the whole run go with the first result.
 
+    One that no result can carry, as after the last, is given to `warnings.warn`.
     Workers are new processes, so a script calls this under `if __name__ == "__main__":`.
     """
     sources = [source] if isinstance(source, str | os.PathLike) else source
@@ -108,7 +110,12 @@ def convert_folder(
     options.setdefault("verify", True)
     settings = RunOptions(jobs, resume, scheduler, whole, patterns, accept_loss)
     checked = _checked(options)
-    with FolderRun([Path(each) for each in sources], Path(dest), checked, settings) as run:
+
+    def tell(message: Message) -> None:
+        if message.severity == "warning" and message.code not in checked.ignore:
+            warnings.warn(message.text, stacklevel=1)
+
+    with FolderRun([Path(each) for each in sources], Path(dest), checked, settings, tell) as run:
         for done in run:
             done.result.say(*run.messages)
             run.messages.clear()

@@ -38,14 +38,15 @@ def announce(row: Packed, staging: Staging) -> None:
 class OpenDest:
     """Entering locks DEST and reads its books. Nothing in it is changed before `begin`.
 
-    A new DEST is no easier to enter than the folder `like`.
+    A new DEST is no easier to enter than the folder `like`. `rescued` has an output of each row
+    that a stopped run had finished and not yet recorded.
     """
 
     def __init__(self, path: Path, guard: Guard, db: Database, like: Path | None = None) -> None:
         self.path, self._guard, self._like = path, guard, like
         self.index, self._system = Index(db, path), guard.system
         self._stack, self._unsynced = contextlib.ExitStack(), UnsyncedFolders(guard.system)
-        self._privacy, self._rescued = Privacy(), False
+        self._privacy, self.rescued = Privacy(), list[str]()
         self._journal: Journal | None = None
         self._last_folder, self._folders = "", [path]
 
@@ -93,7 +94,7 @@ class OpenDest:
             raise system_error(error, self.path, "write") from error
         mend()
         assert not self.is_damaged, "its lines would be lost"
-        if self._rescued:
+        if self.rescued:
             self._write()
         self._open_journal()
 
@@ -159,7 +160,7 @@ class OpenDest:
                     known = self.index.line(*line.row.key) == line.text
                     if not (known or line.changed) and self._finish_placing(line, staged):
                         self.index.add(line.row, line=line.text)
-                        self._rescued = True
+                        self.rescued.append(line.row.output_files[0].path)
 
     def _finish_placing(self, line: Line, staged: Path) -> bool:
         moves = []
@@ -186,7 +187,8 @@ class OpenDest:
             if books and damage:
                 self._keep_books(books)
                 book = books.manifest.folder / (MANIFEST if books.damage else CHECKSUMS)
-                said.append(messages.REPAIRED(path=str(book), damage=damage))
+                kind = messages.REPAIRED if books.damage else messages.SUMS_REPAIRED
+                said.append(kind(path=str(book), damage=damage))
             if damage or folder in contents.mended or (books and books.lacking):
                 self._write(folder)
         self.books.damage = self.books.checksum_damage = None

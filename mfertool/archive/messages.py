@@ -96,10 +96,28 @@ REPAIRED = Kind(
     "manifest-repaired",
     "warning",
     "{path}: {damage}. It was made anew from the restore files and SHA256SUMS, which know no "
-    "times, modes, links or empty folders, and not every name. What there was of it is in "
-    "superseded/",
+    "times, modes, links or empty folders, and not every name. Whatever was left of the books "
+    "is in superseded/",
     "A lost or damaged manifest was made anew",
     "Run verify, and put the manifest back from a backup if you have one.",
+)
+SUMS_REPAIRED = REPAIRED.worded(
+    "{path}: {damage}. It was made anew from the manifest. The old one is in superseded/"
+)
+STOPPED = Kind(
+    "run-stopped",
+    "note",
+    "{path} lists what was finished; go on with --resume",
+    "A folder run was interrupted",
+    "Run the same command with --resume.",
+)
+UNMAPPED = Kind(
+    "map-incomplete",
+    "warning",
+    "{path} has no row for {count} that a stopped run finished last, such as {example}. To add "
+    "them, use --resume while their sources are there",
+    "The --map file lacks outputs of a run that was stopped",
+    "Run the same command with --resume, on the same sources.",
 )
 NAMED_FILES_BESIDE = Kind(
     "identified-files-beside",

@@ -25,6 +25,7 @@ from mfertool.archive.retired import Done, Site, audit, unaudited
 from mfertool.archive.sources import Sources, check_is_new, follow_moved_sources
 from mfertool.base.errors import DISK_FULL, DataError, UsageError
 from mfertool.base.messages import Message
+from mfertool.base.text import counted
 from mfertool.batch import workers
 from mfertool.batch.cluster import DaskWorkers
 from mfertool.batch.database import Database
@@ -35,6 +36,7 @@ from mfertool.conversion.identities import IdentityMap, read_key
 from mfertool.conversion.known import WITHDRAWN
 from mfertool.conversion.options import Options, Result
 from mfertool.conversion.patient_table import PatientTable
+from mfertool.disk.guard import MANIFEST
 from mfertool.disk.names import is_portable, native
 from mfertool.formats.table import target_named
 from mfertool.transforms.pseudonymize import Key
@@ -100,7 +102,9 @@ class FolderRun:
             sources, self._visits = self._discover(db), Visits(db)
             patients = self._match(db, table) if table else None
             like = self._paths[0] if self._paths[0].is_dir() else self._paths[0].parent
-            self._dest = dest = stack.enter_context(OpenDest(self._path, self._guard, db, like))
+            self._dest = dest = OpenDest(self._path, self._guard, db, like)
+            stack.push(self._tell_what_is_left)
+            stack.enter_context(dest)
             preflight.check_books(dest, accept_loss=settings.accept_loss)
             self.messages += preflight.check_audience(dest, options, self._key)
             if not (settings.resume or options.force):
@@ -167,6 +171,14 @@ class FolderRun:
         if self._map:
             self._map.save()
 
+    def _tell_what_is_left(self, kind: type[BaseException] | None, *details: object) -> None:
+        """Only a worker knew whose the rescued outputs are, and it may write that nowhere."""
+        if self._map and (lacking := self._map.lacking(self._dest.rescued)):
+            count, path = counted(len(lacking), "output"), str(self._options.map)
+            self._tell(messages.UNMAPPED(path=path, count=count, example=lacking[0]))
+        if kind is KeyboardInterrupt and (self._path / MANIFEST).is_file():
+            self._tell(messages.STOPPED(path=str(self._path / MANIFEST)))
+
     def _shared(self, mark: str, *, overlaps: bool) -> Run:
         options, settings, stated = self._options, self._settings, self._options.as_json()
         here = os.getcwd() if settings.scheduler else ""
@@ -207,10 +219,10 @@ class FolderRun:
                 if done.put_off:
                     self._planner.put_off(job, done.result)
                     continue
+                if self._map and done.identity:
+                    self._map.note(job.given, done.identity, done.result.outputs[0])
                 self._dest.record(done.row, changed=done.row.line != job.previous)
                 self._dest.drop_spares(done.spares)
-                if self._map and done.identity:
-                    self._map.add(job.given, done.identity, done.result.outputs[0])
                 if done.identity:
                     done.result.say(*self._visits.add(done.identity, done.result.messages))
                 elif done.result.cause in WITHDRAWN and not done.result.stored:

@@ -230,7 +230,10 @@ class Audit:
             if books.manifest.unfinished:
                 problems.append("is of a run that has not finished; go on with --resume")
             yield Verdict(str(folder / MANIFEST), not problems, problems)
-            problems = [text + repair for text in (books.checksum_damage, books.lacking) if text]
+            problems = [books.checksum_damage + repair] if books.checksum_damage else []
+            if books.lacking:
+                advice = "; go on with --resume" if books.manifest.unfinished else repair
+                problems.append(books.lacking + advice)
             yield Verdict(str(folder / CHECKSUMS), not problems, problems)
         hidden = Exclusions(self._exclude)
         for name in contents.unlisted():

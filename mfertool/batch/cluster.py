@@ -15,6 +15,8 @@ from mfertool.batch.workers import BATCHES_PER_WORKER, Item, Outcome, Workers
 from mfertool.version import __version__
 
 _ANSWER_SECONDS, _COUNT_SECONDS = 15, 2.0
+# They tell at length of a closed connection, which we tell in a line.
+_WORDY_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
 
 
 def unfit_worker(problem: str, worker: str | None = None) -> UsageError:
@@ -46,9 +48,9 @@ class DaskWorkers(Workers):
             ) from None
         self._address, self._tell, self._killed = address, tell, distributed.KilledWorker
         self._stack, self._counted, self._waiting = contextlib.ExitStack(), 0.0, False
-        log = logging.getLogger("distributed.client")  # which tells of a lost scheduler at length
-        self._stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        for log in map(logging.getLogger, _WORDY_LOGS):
+            self._stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         try:
             self._client: Any = distributed.Client(
                 address, timeout=_ANSWER_SECONDS, set_as_default=False

@@ -92,7 +92,7 @@ class LocalWorkers(Workers):
                     return self._pool.submit(function, job)
             except (futures.BrokenExecutor, OSError):
                 self.close()
-        with uninterrupted():
+        with starting_workers():  # the pool's helper process, too, must outlive a hang-up
             context = multiprocessing.get_context("spawn")
             self._pool = futures.ProcessPoolExecutor(self._processes, context, _start_worker)
         with starting_workers():

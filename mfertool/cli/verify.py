@@ -108,7 +108,7 @@ class _Summary:
             self.links_out += LEADS_OUT in verdict.notes
 
     def lines(self, dest: str, audit: Audit, *, rebuilt: bool) -> Iterator[str]:
-        state = "all intact, and each original was rebuilt that can be" if rebuilt else "all intact"
+        state = "all intact, and each kept original was rebuilt" if rebuilt else "all intact"
         state = f"{self.unsound:,} missing, changed or unlisted" if self.unsound else state
         yield f"{dest}: {counted(self.files, 'file')}, {state}"
         if count := audit.only_superseded:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mfertool.base.errors import DataError, system_error
+from mfertool.base.errors import DataError
+from mfertool.codec.storage import SourceFile
 from mfertool.disk.interrupts import uninterrupted
 from mfertool.disk.names import for_c_library
 from mfertool.model.samples import Array, DType
@@ -46,7 +47,7 @@ class FlacStream:
     """A FLAC file read as plain interleaved samples of `dtype`."""
 
     def __init__(self, path: Path, dtype: DType) -> None:
-        self._path, self._dtype = path, dtype
+        self._file, self._path, self._dtype = SourceFile(path), path, dtype
         # Setting up a decoder takes as long as decoding a short stream, so this is read here.
         stated = int.from_bytes(self._beginning(FORM_AND_LENGTH.stop)[FORM_AND_LENGTH])
         self.channels, self.bits = 1 + (stated >> 41 & 7), 1 + (stated >> LENGTH_BITS & 31)
@@ -58,11 +59,7 @@ class FlacStream:
 
     def _beginning(self, size: int) -> bytes:
         """Any other file than FLAC would go to libsndfile's parsers of other formats."""
-        try:
-            with open(self._path, "rb") as file:
-                head = file.read(size)
-        except OSError as error:
-            raise system_error(error, self._path, "read") from error
+        head = self._file.peek(0, size)
         if len(head) < FORM_AND_LENGTH.stop or not _HEAD.match(head):
             raise self._damaged("it does not begin with fLaC and its STREAMINFO")
         return head
@@ -101,6 +98,7 @@ class FlacStream:
         try:
             if whole is None:  # of a damaged stream, too, a range may be sound
                 values = _decode(for_c_library(self._path), first, count, self._dtype)
+                self._file.read(0, 0)  # which notices a change meanwhile
             else:
                 values = whole[first : first + count].copy()
         except soundfile.SoundFileError as error:

@@ -12,6 +12,7 @@ import pytest
 
 import mfertool
 from mfertool import Patient
+from mfertool.archive.job import run_job
 from tests.helpers import channel, contents, names_in, recording, run, save
 
 pytestmark = pytest.mark.usefixtures("no_processes")
@@ -108,3 +109,43 @@ def test_the_key_is_read_once_for_the_run_and_once_for_each_job(share, monkeypat
     monkeypatch.setattr("builtins.open", counting)
     share()
     assert len(reads) == 1 + len(VISITS) + 2  # the letter and the damaged file are jobs too
+
+
+def mapped(tmp_path):
+    rows = csv.DictReader(io.StringIO((tmp_path / "who.csv").read_text()))
+    return {row["output"] for row in rows}
+
+
+def made(dest):
+    return {path.relative_to(dest).as_posix() for path in dest.glob("*/*.edf")}
+
+
+def test_the_map_has_each_row_as_soon_as_its_result_is_known(share, tmp_path):
+    """So a kill, which lets nothing be saved, keeps them."""
+    options = {"to": "edf", "pseudonyms": tmp_path / "key", "map": tmp_path / "who.csv"}
+    seen = set()
+    for result in mfertool.convert_folder(tmp_path / "Ward9", tmp_path / "edf", **options):
+        seen |= {Path(path).relative_to(tmp_path / "edf").as_posix() for path in result.outputs}
+        assert not seen or mapped(tmp_path) == seen
+    assert len(seen) == len(VISITS)
+
+
+def test_outputs_that_a_stopped_run_could_not_put_in_the_map_are_counted(
+    share, tmp_path, monkeypatch
+):
+    def interrupted_once_placed(job):
+        done = run_job(job)
+        if len(made(tmp_path / "edf")) == 3:
+            raise KeyboardInterrupt
+        return done
+
+    with monkeypatch.context() as patch:
+        patch.setattr("mfertool.archive.run.run_job", interrupted_once_placed)
+        options = {"to": "edf", "pseudonyms": tmp_path / "key", "map": tmp_path / "who.csv"}
+        with pytest.warns(UserWarning) as said, pytest.raises(KeyboardInterrupt):
+            list(mfertool.convert_folder(tmp_path / "Ward9", tmp_path / "edf", **options))
+    lacking = made(tmp_path / "edf") - mapped(tmp_path)
+    assert lacking
+    assert f"has no row for {len(lacking)} output" in str(said[0].message)
+    assert "has no row" not in share("--resume", "--map", tmp_path / "who.csv").stderr
+    assert mapped(tmp_path) == made(tmp_path / "edf")

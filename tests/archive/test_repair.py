@@ -184,3 +184,10 @@ def test_books_that_are_older_than_the_files_cost_no_original(tmp_path, books, t
     elif then != "restore":
         site.convert("--whole", then, *(["--force"] if then == "--accept-loss" else []))
     assert {first, second, b"one", b"two"} <= set(site.restored().values())
+
+
+def test_damaged_checksums_are_not_told_as_a_loss_of_times_and_links(site):
+    with open(site.dest / "SHA256SUMS", "ab") as sums:
+        sums.write(b"no checksum\n")
+    said = repair(site).stderr
+    assert ("made anew from the manifest" in said, "no times" in said) == (True, False)

@@ -127,3 +127,16 @@ __main__.main()
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
     assert (ended.returncode, ended.stdout) == (3, b"tidied")
+
+
+@pytest.mark.parametrize("number", ["SIGINT", "SIGHUP"])
+def test_a_terminal_that_stops_a_folder_run_hears_two_lines(number, tmp_path):
+    source, dest = inputs.archive(tmp_path / "in", 99), tmp_path / "out"
+    call = [*COMMAND, "convert", source, dest, "--to", "wfdb", "--jobs", "2"]
+    with subprocess.Popen(call, stderr=subprocess.PIPE, text=True, process_group=0) as process:
+        while process.poll() is None and not any(dest.glob("*/*.hea")):
+            time.sleep(0.005)
+        os.killpg(process.pid, getattr(signal, number))
+        said = process.communicate(timeout=60)[1].splitlines()
+    assert (process.returncode, len(said)) == (130, 2), said
+    assert said[0].endswith("lists what was finished; go on with --resume")

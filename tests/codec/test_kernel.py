@@ -1,5 +1,7 @@
 """The interleave kernel and the byte sources under it, against plain Python."""
 
+import contextlib
+import os
 import struct
 from fractions import Fraction
 
@@ -15,7 +17,7 @@ from mfertool.codec import interleave
 from mfertool.codec.interleave import Block, Interleaved, interleaved_bytes
 from mfertool.codec.storage import Extents, Gathered
 from mfertool.model.samples import InMemory, RunningSum
-from tests.helpers import FIXTURES, save
+from tests.helpers import FIXTURES, channel, recording, save
 
 
 class Memory:
@@ -106,3 +108,19 @@ def test_a_source_that_changes_under_a_recording_is_noticed(tmp_path):
     path.write_bytes(path.read_bytes() + b"\0")
     with pytest.raises(mfertool.DataError, match="changed while"):
         found.channels[0].physical()
+
+
+@pytest.mark.parametrize("length", [9000, 200_000])
+@pytest.mark.parametrize("to", ["mfer", "wfdb", "wfdb-212", "wfdb-flac", "edf", "dicom", "csv"])
+def test_no_format_reads_a_replaced_file_with_the_old_calibration(to, length, tmp_path):
+    def write(value, step):
+        made = recording(channel("I", np.full(length, value), rate=500, step=step))
+        return mfertool.write(made, tmp_path / "x", to=to, force=True).outputs[0]
+
+    opened = mfertool.open(write(100, 1))
+    before = opened.channel(0).physical(0, 2).tolist()
+    write(7, 5)
+    for path in tmp_path.iterdir():  # a clock may be too coarse to have moved
+        os.utime(path, (1, 1))
+    with contextlib.suppress(mfertool.DataError):  # unless the samples were read on opening
+        assert opened.channel(0).physical(0, 2).tolist() == before

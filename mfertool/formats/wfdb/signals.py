@@ -217,6 +217,8 @@ class SignalFiles:
             rate = float(self._header.rate * first.per_frame)
             spans = listed(f"{a / rate:.10g} to {b / rate:.10g} s" for a, b in stream.lost)
             self._report(rules.BAD_FLAC, first, f"{first.file} is damaged, and lacks {spans}")
+        elif not _opens_whole(file.path, lines, stream.length):
+            self._report(rules.BAD_FLAC, first, f"{first.file} is damaged, but no frame is lost")
         return stream, stream.length
 
     def _check_length(self, group: _Group) -> None:
@@ -292,6 +294,13 @@ class SignalFiles:
                     f"{line.label} spans {found.low} to {found.high}; expected {low} to {high}"
                 )
                 self._report(rules.ADC_RANGE, line, message)
+
+
+def _opens_whole(path: Path, lines: list[SignalLine], length: int) -> bool:
+    try:
+        return _open_flac(path, lines, SIGNAL_FORMATS[lines[0].format])[1] >= length
+    except FaultError:
+        return False
 
 
 def _open_flac(path: Path, lines: list[SignalLine], form: SignalFormat) -> tuple[FlacStream, int]:

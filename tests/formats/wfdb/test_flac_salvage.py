@@ -60,3 +60,14 @@ def test_a_sound_file_is_lossless_with_salvage(record, tmp_path):
     record[0].with_suffix(".dat").write_bytes(record[1])
     result = mfertool.convert(record[0], tmp_path / "x.edf", salvage=True, verify=True)
     assert (result.lossless, result.warnings) == (True, [])
+
+
+@pytest.mark.parametrize("byte", [0, 20, 45])
+def test_a_damaged_head_is_told_though_no_frame_is_lost(record, byte, tmp_path):
+    saved = run("convert", flipped(record, 8 * byte + 1), tmp_path / "x.edf", "--salvage")
+    assert (saved.exit_code, "is damaged, but no frame is lost" in saved.stderr) == (0, True)
+
+
+def test_a_sound_file_is_salvaged_without_a_word(record, tmp_path):
+    record[0].with_suffix(".dat").write_bytes(record[1])
+    assert run("convert", record[0], tmp_path / "x.edf", "--salvage", "--strict").exit_code == 0
