@@ -179,7 +179,8 @@ def test_the_fixtures_are_what_their_script_writes():
     assert stored == made
 
 
-def test_a_plain_conversion_imports_no_more_than_it_uses(tmp_path):
+@pytest.mark.parametrize(("name", "family"), [("x.edf", "edf"), ("x.hea", "wfdb")])
+def test_a_plain_conversion_imports_no_more_than_it_uses(name, family, tmp_path):
     call = [
         sys.executable,
         "-X",
@@ -188,10 +189,10 @@ def test_a_plain_conversion_imports_no_more_than_it_uses(tmp_path):
         "mfertool",
         "convert",
         FIXTURES / "resting-ecg.mwf",
-        tmp_path / "x.edf",
+        tmp_path / name,
     ]
     imported = subprocess.run(call, capture_output=True, text=True, check=True).stderr
-    assert "mfertool.formats.edf.header" in imported
+    assert f"mfertool.formats.{family}.header" in imported
     assert not re.findall(
         r"mfertool\.(?:archive|batch|interop|proof)\.\w+| (?:wfdb|pydicom|rich|hashlib)\n",
         imported,

@@ -12,6 +12,7 @@ from pathlib import Path
 
 WINDOWS = sys.platform == "win32"
 _AS_RECORDED = sys.getfilesystemencoding() == "utf-8"
+_PLAIN = re.compile(r"[\w-]{5,200}(\.\w{1,9})?", re.ASCII)  # most names; no device's is as long
 _FORBIDDEN = r'[<>:"\\|?*\x00-\x1f\ud800-\udfff]|[. ]\Z'
 _DEVICE = r"(?i)(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\.|\Z)"
 _LEADS_OUT = re.compile(r"\0|(\A|/)\.{0,2}(/|\Z)")
@@ -49,6 +50,8 @@ def short_hash(name: str) -> str:
 
 def is_portable(name: str) -> bool:
     """Whether NTFS, exFAT, APFS and ext4 can all hold a file of this name."""
+    if _PLAIN.fullmatch(name):
+        return True
     too_long = len(name_bytes(name)) > _LONGEST_NAME
     return not (too_long or re.search(_FORBIDDEN, name) or re.match(_DEVICE, name))
 

@@ -20,7 +20,6 @@ from mfertool.codec.storage import Bytes, SourceFile
 from mfertool.codec.survey import survey
 from mfertool.formats.wfdb import rules
 from mfertool.formats.wfdb.files import member_path
-from mfertool.formats.wfdb.flac_salvage import SalvagedFlac
 from mfertool.formats.wfdb.header import NO_FILE, Header, SignalLine
 from mfertool.formats.wfdb.signal_formats import SIGNAL_FORMATS, SignalFormat
 from mfertool.model.channel import Channel, splice
@@ -208,6 +207,8 @@ class SignalFiles:
 
     def _salvaged(self, file: SourceFile, lines: list[SignalLine]) -> tuple[Bytes, int] | None:
         """None if no frame of the FLAC file is sound."""
+        from mfertool.formats.wfdb.flac_salvage import SalvagedFlac
+
         first, frames = lines[0], self._header.frames
         stated = frames and frames * first.per_frame + first.byte_offset
         stream = SalvagedFlac(file, SIGNAL_FORMATS[first.format], len(lines), stated)
