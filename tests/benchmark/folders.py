@@ -163,10 +163,14 @@ def earlier(bench):
     works = {"Resting ECG to `edf`": (8, lambda tool: bench.convert(inputs.ECG, "edf")[1:])}
     for to in ("edf", "wfdb-16", "wfdb-212", "wfdb-flac"):
         works[f"Holter to `{to}`"] = (2, lambda tool, to=to: bench.convert(bench.day, to)[1:])
+    for options in RUNS:
+        call = ("convert", folder, bench.out, *options)
+        works[f"{ECGS:,} ECGs, `{' '.join(options)}`"] = (0.2, lambda tool, call=call: call)
     works["`verify DEST`"] = (1, lambda tool: ("verify", kept[tool]))
-    works["`verify DEST SOURCE`"] = (0.6, lambda tool: ("verify", kept[tool], folder))
-    works["`restore`"] = (0.6, lambda tool: ("restore", kept[tool], bench.out))
+    works["`verify DEST SOURCE`"] = (0.4, lambda tool: ("verify", kept[tool], folder))
+    works["`restore`"] = (0.4, lambda tool: ("restore", kept[tool], bench.out))
     for work, (share, arguments) in works.items():
         commands = {tool: (tool, *arguments(tool)) for tool in tools}
-        ours, theirs = bench.measure(commands, max(1, round(share * bench.rounds))).values()
+        rounds, ends = max(1, round(share * bench.rounds)), dict.fromkeys(tools, "ECGs" in work)
+        ours, theirs = bench.measure(commands, rounds, exit_codes=ends).values()
         ratio(work, ours, "the earlier release", theirs, 1)
