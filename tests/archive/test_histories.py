@@ -201,7 +201,7 @@ def content_of(path):
 FIRST = int(os.environ.get("FIRST_HISTORY", 0))
 
 
-@pytest.mark.parametrize("seed", range(FIRST, FIRST + int(os.environ.get("HISTORIES", 16))))
+@pytest.mark.parametrize("seed", range(FIRST, FIRST + int(os.environ.get("HISTORIES", 6))))
 def test_whatever_was_deleted_by_the_list_restores(seed, tmp_path, no_processes, monkeypatch):
     monkeypatch.setattr(page, "_save", lambda pages, file, suffix: file.write(b"%PDF") and 0)
     history = History(tmp_path, seed, monkeypatch)

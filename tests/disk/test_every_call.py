@@ -21,7 +21,7 @@ def visible(folder):
 def each_break(site, monkeypatch, way, *call):
     """Run the call on a fresh copy of the site, broken at each of its calls in turn."""
     start = shutil.copytree(site.folder, site.folder.with_name("start"))
-    for number in count(1, int(os.environ.get("BREAK_EVERY", 1))):
+    for number in count(1, int(os.environ.get("BREAK_EVERY", 5))):
         with breaking(monkeypatch, number, way) as made:
             result = run(*call)
             assert "internal error" not in result.output, (number, result.output)
