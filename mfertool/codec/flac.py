@@ -47,7 +47,7 @@ class FlacStream:
     """A FLAC file read as plain interleaved samples of `dtype`."""
 
     def __init__(self, path: Path, dtype: DType) -> None:
-        self._file, self._path, self._dtype = SourceFile(path), path, dtype
+        self._file, self._dtype = SourceFile(path), dtype
         # Setting up a decoder takes as long as decoding a short stream, so this is read here.
         stated = int.from_bytes(self._beginning(FORM_AND_LENGTH.stop)[FORM_AND_LENGTH])
         self.channels, self.bits = 1 + (stated >> 41 & 7), 1 + (stated >> LENGTH_BITS & 31)
@@ -69,7 +69,7 @@ class FlacStream:
             f"the FLAC stream cannot be decoded ({reason}). Get a sound copy, or use "
             "convert --salvage for its intact frames.",
             "wfdb-bad-flac",
-            path=self._path,
+            path=self._file.path,
         )
 
     def readable_frames(self) -> int:
@@ -97,7 +97,7 @@ class FlacStream:
         whole = _decoded_whole(data, self.frames, self._dtype) if is_short else None
         try:
             if whole is None:  # of a damaged stream, too, a range may be sound
-                values = _decode(for_c_library(self._path), first, count, self._dtype)
+                values = _decode(for_c_library(self._file.path), first, count, self._dtype)
                 self._file.read(0, 0)  # which notices a change meanwhile
             else:
                 values = whole[first : first + count].copy()

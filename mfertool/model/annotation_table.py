@@ -76,7 +76,9 @@ class AnnotationTable:
 
     def _only(self, wanted: Integers) -> "AnnotationTable":
         count = np.count_nonzero(wanted)
-        return self if count == len(self) else self[wanted] if count else NO_ANNOTATIONS
+        if count == len(self):
+            return self
+        return self[wanted] if count else NO_ANNOTATIONS
 
     def in_order(self) -> "AnnotationTable":
         """By time, and else as they were. Those without a time come first."""

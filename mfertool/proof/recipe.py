@@ -20,7 +20,6 @@ from mfertool.codec.reading import Region, Strand
 from mfertool.codec.storage import Extents, SourceFile
 from mfertool.disk.names import recorded
 from mfertool.model.channel import Channel
-from mfertool.model.units import unit_factor
 
 _LARGEST_TERM = 1 << 30  # so that no product leaves 64 bits
 _PACKING_NAMES = {id(packing): name for name, packing in PACKINGS.items()}
@@ -209,7 +208,7 @@ class Recipe:
 
 def _scale(stored: Channel, wanted: Channel) -> tuple[Fraction, Fraction]:
     """wanted = stored * factor + offset"""
-    factor = stored.step * (unit_factor(stored.unit, wanted.unit) or ONE) / wanted.step
+    factor = stored.in_unit(wanted.unit).step / wanted.step
     return factor, wanted.baseline - stored.baseline * factor
 
 
